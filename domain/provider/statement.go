@@ -1,0 +1,96 @@
+package provider
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"payhub/domain/civil"
+	"payhub/domain/money"
+)
+
+// ErrNotReady says that the provider has not produced a day's statement yet.
+var ErrNotReady = errors.New("the statement is not ready yet")
+
+// StatementRules describe a provider's statements.
+type StatementRules struct {
+	// ReadyAfter is how long after its day ends a statement can usually be fetched.
+	ReadyAfter time.Duration
+	// NoFees says that rows carry no fees, so none are compared or booked.
+	NoFees bool
+}
+
+// StatementFetcher reads statements through the provider's API.
+type StatementFetcher interface {
+	// FetchStatement emits the rows of one day in Spec.Zone, and none for an empty day.
+	// When it returns an error the caller discards what was emitted.
+	FetchStatement(ctx context.Context, day civil.Date, emit func(Row) error) error
+}
+
+// RowKind is what a statement row records.
+type RowKind string
+
+// The row kinds. The kind gives the direction; only an adjustment's amount has a sign.
+const (
+	RowPayment         RowKind = "payment"
+	RowRefund          RowKind = "refund"
+	RowRefundReversal  RowKind = "refund_reversal"
+	RowDispute         RowKind = "dispute"
+	RowDisputeReversal RowKind = "dispute_reversal"
+	RowFee             RowKind = "fee" // A fee on a row of its own: Amount is zero.
+	RowAdjustment      RowKind = "adjustment"
+	RowPayout          RowKind = "payout"
+)
+
+// Row is one line of a statement, in ISO 4217 minor units.
+type Row struct {
+	Kind RowKind `json:"kind"`
+	// Reference and ProviderID name the row's own object: on a refund row, the refund.
+	Reference  string         `json:"reference"`
+	ProviderID string         `json:"provider_id"`
+	Amount     int64          `json:"amount"`
+	Fee        int64          `json:"fee"` // Positive when charged, negative when given back.
+	Currency   money.Currency `json:"currency"`
+	Time       time.Time      `json:"time"`
+
+	// PaymentReference and PaymentProviderID name the attempt that a refund, dispute or fee belongs to.
+	PaymentReference  string `json:"payment_reference,omitempty"`
+	PaymentProviderID string `json:"payment_provider_id,omitempty"`
+	// Unfinished is the provider's status for a trade that it lists although no money has moved.
+	Unfinished string `json:"unfinished,omitempty"`
+	PayoutID   string `json:"payout_id,omitempty"`
+	// Converted is set when the row settles in another currency. Fee is then in that currency.
+	Converted *Conversion `json:"converted,omitempty"`
+}
+
+// Conversion is a row's amount in the currency it settles in.
+type Conversion struct {
+	money.Money
+	Rate string `json:"rate"` // A decimal, as the provider gave it.
+}
+
+// PayoutLister reads payouts through the provider's API.
+type PayoutLister interface {
+	ListPayouts(ctx context.Context, since time.Time) ([]Payout, error)
+	// PayoutRows emits the rows that a payout settles, or returns ErrNotReady.
+	PayoutRows(ctx context.Context, payoutID string, emit func(Row) error) error
+}
+
+// PayoutStatus is how a payout stands. PayoutFailed may follow PayoutPaid.
+type PayoutStatus string
+
+// The payout statuses.
+const (
+	PayoutPending PayoutStatus = "pending"
+	PayoutPaid    PayoutStatus = "paid"
+	PayoutFailed  PayoutStatus = "failed"
+)
+
+// Payout is a transfer from the provider to the merchant's bank.
+type Payout struct {
+	ID        string
+	Status    PayoutStatus
+	Amount    money.Money
+	CreatedAt time.Time
+	ArrivesOn civil.Date
+}
