@@ -1,0 +1,28 @@
+// Package providers lists every provider, and opens the gateways of channels.
+package providers
+
+import (
+	"payhub/adapters/providers/kit"
+	"payhub/adapters/providers/sim"
+)
+
+// Provider is an adapter and its simulator.
+type Provider struct {
+	Driver    kit.Driver
+	Simulator sim.Factory
+}
+
+// All is the registry, by name. Adding a provider is its folder and one line here.
+func All() []Provider {
+	return []Provider{}
+}
+
+// Find looks a provider up by name.
+func Find(name string) (Provider, bool) {
+	for _, p := range All() {
+		if p.Driver.Spec.Name == name {
+			return p, true
+		}
+	}
+	return Provider{}, false
+}
