@@ -73,6 +73,7 @@ type Attempt struct {
 	CustomerID string // Opaque and unique across apps: 20 letters and digits. Empty for a guest.
 	CreatedAt  time.Time
 	ExpiresAt  time.Time
+	Recurring  *Recurring // Set only for a Mandater, on the attempts of a subscription.
 }
 
 // PayRequest is everything a provider may need to start an attempt.

@@ -25,6 +25,7 @@ type Spec struct {
 
 	Refunds    RefundRules
 	Statements StatementRules
+	Mandates   MandateRules
 
 	// CheckedAgainst names what, besides our simulator, the adapter's tests compare it with.
 	CheckedAgainst string

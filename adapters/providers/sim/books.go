@@ -126,11 +126,14 @@ type Books struct {
 	trades *Table[Trade]
 	lines  *Table[Line]
 	byID   map[string]*Trade
+
+	mandates *Table[Mandate]
 }
 
 func newBooks(w *World) *Books {
 	b := &Books{Terms: Terms{Zone: time.UTC}, world: w, byID: map[string]*Trade{}}
 	b.trades, b.lines = NewTable[Trade](w, "trades"), NewTable[Line](w, "lines")
+	b.mandates = NewTable[Mandate](w, "mandates")
 	for t := range b.trades.All() {
 		b.index(t)
 	}
