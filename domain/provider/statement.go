@@ -3,6 +3,8 @@ package provider
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"payhub/domain/civil"
@@ -11,6 +13,9 @@ import (
 
 // ErrNotReady says that the provider has not produced a day's statement yet.
 var ErrNotReady = errors.New("the statement is not ready yet")
+
+// ErrUnreadable matches an error that says where and why a statement file is ambiguous or damaged.
+var ErrUnreadable = errors.New("the statement cannot be read")
 
 // StatementRules describe a provider's statements.
 type StatementRules struct {
@@ -30,17 +35,26 @@ type StatementFetcher interface {
 // RowKind is what a statement row records.
 type RowKind string
 
-// The row kinds. The kind gives the direction; only an adjustment's amount has a sign.
+// The row kinds. The kind gives the direction; only adjustments and payouts have a sign.
 const (
 	RowPayment         RowKind = "payment"
 	RowRefund          RowKind = "refund"
 	RowRefundReversal  RowKind = "refund_reversal"
 	RowDispute         RowKind = "dispute"
 	RowDisputeReversal RowKind = "dispute_reversal"
-	RowFee             RowKind = "fee" // A fee on a row of its own: Amount is zero.
-	RowAdjustment      RowKind = "adjustment"
-	RowPayout          RowKind = "payout"
+	RowFee             RowKind = "fee"        // A fee on a row of its own: Amount is zero.
+	RowAdjustment      RowKind = "adjustment" // Positive towards the merchant.
+	// RowPayout is money sent to the bank, or taken from it when negative. ProviderID is the payout's id,
+	// and Unfinished is empty, PayoutPending or PayoutFailed. It settles the rows that carry its id
+	// as PayoutID; if none does, the rows that the channel's T+n cycle gives it.
+	RowPayout RowKind = "payout"
 )
+
+// RowKinds lists every kind.
+var RowKinds = []RowKind{RowPayment, RowRefund, RowRefundReversal, RowDispute, RowDisputeReversal, RowFee, RowAdjustment, RowPayout}
+
+// Signed reports whether the amount's sign gives the direction.
+func (k RowKind) Signed() bool { return k == RowAdjustment || k == RowPayout }
 
 // Row is one line of a statement, in ISO 4217 minor units.
 type Row struct {
@@ -61,6 +75,25 @@ type Row struct {
 	PayoutID   string `json:"payout_id,omitempty"`
 	// Converted is set when the row settles in another currency. Fee is then in that currency.
 	Converted *Conversion `json:"converted,omitempty"`
+	// Echo marks a movement in an account statement that the trade statement lists too, with its fee.
+	// It is shown but not imported, so that nothing counts twice.
+	Echo bool `json:"echo,omitempty"`
+}
+
+// Check refuses a row that could not be reconciled.
+func (r Row) Check() error {
+	named := r.Reference != "" || r.ProviderID != "" || r.PaymentReference != "" || r.PaymentProviderID != ""
+	switch {
+	case !slices.Contains(RowKinds, r.Kind):
+		return fmt.Errorf("%q is not a kind of row", r.Kind)
+	case r.Currency == "" || r.Time.IsZero():
+		return fmt.Errorf("the %s has no currency or no time", r.Kind)
+	case r.Amount < 0 && !r.Kind.Signed():
+		return fmt.Errorf("the %s has a negative amount", r.Kind)
+	case !named && !r.Kind.Signed() && r.Kind != RowFee:
+		return fmt.Errorf("the %s has neither a reference nor a provider's id", r.Kind)
+	}
+	return nil
 }
 
 // Conversion is a row's amount in the currency it settles in.

@@ -12,6 +12,7 @@ import (
 	"reflect"
 	"strings"
 
+	"payhub/adapters/statement"
 	"payhub/domain/clock"
 	"payhub/domain/problem"
 	"payhub/domain/provider"
@@ -31,7 +32,8 @@ type Driver struct {
 	// Prototype is a nil gateway of the driver's type, which tells its abilities without credentials.
 	Prototype provider.Gateway
 
-	open func(settings json.RawMessage, env Env) (provider.Gateway, error)
+	open  func(settings json.RawMessage, env Env) (provider.Gateway, error)
+	parse statement.Parser
 }
 
 // NewDriver describes a provider whose channels are set up by the struct S. Its fields are tagged
@@ -55,6 +57,25 @@ func NewDriver[S any, G provider.Gateway](spec provider.Spec, open func(S, Env) 
 // Open checks a channel's settings and returns its gateway.
 func (d Driver) Open(settings json.RawMessage, env Env) (provider.Gateway, error) {
 	return d.open(settings, env)
+}
+
+// WithStatements gives the driver the parser of the provider's own files.
+func (d Driver) WithStatements(parse statement.Parser) Driver {
+	d.parse = parse
+	return d
+}
+
+// ParseStatement reads a file in the provider's own layout, under the hub's own headers, or by the
+// mapping in its Format. It needs no credentials.
+func (d Driver) ParseStatement(f statement.File, emit func(provider.Row) error) error {
+	mapped := statement.Mapped(d.Spec.Zone)
+	switch {
+	case d.parse == nil:
+		return mapped(f, emit)
+	case f.Format.Columns != nil:
+		return statement.Either(mapped, d.parse)(f, emit)
+	}
+	return statement.Either(d.parse, mapped)(f, emit)
 }
 
 // Secrets lists the values in settings that must never be logged.

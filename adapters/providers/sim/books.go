@@ -128,12 +128,14 @@ type Books struct {
 	byID   map[string]*Trade
 
 	mandates *Table[Mandate]
+	mishaps  *Table[Mishap]
 }
 
 func newBooks(w *World) *Books {
 	b := &Books{Terms: Terms{Zone: time.UTC}, world: w, byID: map[string]*Trade{}}
 	b.trades, b.lines = NewTable[Trade](w, "trades"), NewTable[Line](w, "lines")
 	b.mandates = NewTable[Mandate](w, "mandates")
+	b.mishaps = NewTable[Mishap](w, "mishaps")
 	for t := range b.trades.All() {
 		b.index(t)
 	}
