@@ -4,6 +4,8 @@ package providers
 import (
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/sim"
+	"payhub/adapters/providers/stripe"
+	stripesandbox "payhub/adapters/providers/stripe/sandbox"
 )
 
 // Provider is an adapter and its simulator.
@@ -14,7 +16,9 @@ type Provider struct {
 
 // All is the registry, by name. Adding a provider is its folder and one line here.
 func All() []Provider {
-	return []Provider{}
+	return []Provider{
+		{stripe.Driver(), stripesandbox.New},
+	}
 }
 
 // Find looks a provider up by name.
