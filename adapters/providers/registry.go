@@ -2,6 +2,8 @@
 package providers
 
 import (
+	"payhub/adapters/providers/alipay"
+	alipaysandbox "payhub/adapters/providers/alipay/sandbox"
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
@@ -18,6 +20,7 @@ type Provider struct {
 func All() []Provider {
 	return []Provider{
 		{stripe.Driver(), stripesandbox.New},
+		{alipay.Driver(), alipaysandbox.New},
 	}
 }
 

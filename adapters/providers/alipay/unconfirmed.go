@@ -1,0 +1,19 @@
+package alipay
+
+import "time"
+
+// What Alipay's documents leave open. docs/providers/alipay.md lists the same points.
+const (
+	maxSubjectChars = 256
+	walletUserAgent = "AlipayClient"
+	// bridgeTradeField is the name under which the wallet's JS bridge takes the trade number.
+	bridgeTradeField = "tradeNO"
+	oauthCodeField   = "auth_code"
+	codeCallLimited  = "40005"
+)
+
+// beijing is the zone of every time on the wire.
+var beijing = time.FixedZone("UTC+8", 8*60*60)
+
+// credentialFaults are the sub-codes of code 40002 that blame the channel rather than the request.
+var credentialFaults = []string{"INVALID-SIGNATURE", "INVALID-APP-ID", "INVALID-SIGNATURE-TYPE", "APP-CERT-NOT-EXIST", "INVALID-ALIPAY-ROOT-CERT-SN"}
