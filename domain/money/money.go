@@ -140,3 +140,12 @@ func RoundedShare(amount, part, whole int64) int64 {
 	twice := Share(amount, 2*part, whole)
 	return twice/2 + twice%2
 }
+
+// Positive checks an amount and a currency that a caller sent.
+func Positive(amount int64, code string) (Money, error) {
+	if amount < 1 || amount > Max {
+		return Money{}, problem.Invalid("amount", "invalid_amount", "must be a whole number of minor units from 1 to %d", int64(Max))
+	}
+	c, err := ParseCurrency(code)
+	return New(amount, c), err
+}

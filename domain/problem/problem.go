@@ -5,6 +5,7 @@ package problem
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -99,4 +100,13 @@ func IsNotFound(err error) bool { return Is(err, KindNotFound) }
 func HasCode(err error, code string) bool {
 	p, ok := errors.AsType[*Error](err)
 	return ok && p.Code == code
+}
+
+// Unknown turns "not found" for an object that a request's field names into a refusal of that field.
+// Any other error is returned as it is.
+func Unknown(err error, field, object, name string) error {
+	if IsNotFound(err) {
+		return Invalid(field, "unknown_"+object, "there is no %s %q", strings.ReplaceAll(object, "_", " "), name)
+	}
+	return err
 }
