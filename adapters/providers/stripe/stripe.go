@@ -61,7 +61,7 @@ func Driver() kit.Driver {
 		Refunds:        provider.RefundRules{Idempotent: true, Synchronous: true},
 		Statements:     provider.StatementRules{ReadyAfter: time.Hour},
 		CheckedAgainst: "stripe-go, stripe-mock",
-	}, open)
+	}, open).WithStatements(parseReport)
 }
 
 func open(s settings, env kit.Env) (*gateway, error) {

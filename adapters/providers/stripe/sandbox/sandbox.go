@@ -44,6 +44,7 @@ func New(w *sim.World) sim.Simulator {
 	s.routeIntents()
 	s.routeRefunds()
 	s.routeDisputes()
+	s.routeBalance()
 	w.Route("/v1/", func(r *sim.Request) sim.Reply {
 		return failure(http.StatusNotFound, apiError{Type: "invalid_request_error", Message: "Unrecognized request URL: " + r.URL.Path})
 	})
