@@ -4,6 +4,8 @@ package providers
 import (
 	"payhub/adapters/providers/alipay"
 	alipaysandbox "payhub/adapters/providers/alipay/sandbox"
+	"payhub/adapters/providers/ebanx"
+	ebanxsandbox "payhub/adapters/providers/ebanx/sandbox"
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
@@ -20,6 +22,7 @@ type Provider struct {
 func All() []Provider {
 	return []Provider{
 		{stripe.Driver(), stripesandbox.New},
+		{ebanx.Driver(), ebanxsandbox.New},
 		{alipay.Driver(), alipaysandbox.New},
 	}
 }

@@ -61,9 +61,8 @@ type Mandate struct {
 type Recurring struct {
 	Mandate Mandate `json:"mandate"`
 	Terms   Terms   `json:"terms"`
-	// Due is the date that a Charger chose. Late says that the period had begun by then.
-	Due  civil.Date `json:"due,omitempty"`
-	Late bool       `json:"late,omitempty"`
+	// Due is the date that a Charger chose.
+	Due civil.Date `json:"due,omitempty"`
 	// BillID is a Biller's bill. Pay charges nothing then, and only marks the bill with the reference.
 	BillID string `json:"bill_id,omitempty"`
 }
@@ -136,6 +135,7 @@ type Renewal struct {
 type Try struct {
 	At    time.Time  `json:"at"`              // When the hub asks.
 	Due   civil.Date `json:"due"`             // The due date at the provider.
+	Until time.Time  `json:"until"`           // When the attempt is given up.
 	Retry bool       `json:"retry,omitempty"` // Through Retrier, not by a new attempt.
 }
 
@@ -165,10 +165,8 @@ type PlanChange struct {
 type Bill struct {
 	ID         string
 	First      bool // The enrolling attempt collects it.
-	Change     bool // It replaces the rest of the current period.
 	Void       bool
 	Plan       string // Empty when the price is not one of the hub's plans.
 	Amount     money.Money
 	Start, End time.Time
-	IssuedAt   time.Time
 }
