@@ -4,12 +4,16 @@ package providers
 import (
 	"payhub/adapters/providers/alipay"
 	alipaysandbox "payhub/adapters/providers/alipay/sandbox"
+	"payhub/adapters/providers/assist"
+	assistsandbox "payhub/adapters/providers/assist/sandbox"
 	"payhub/adapters/providers/ebanx"
 	ebanxsandbox "payhub/adapters/providers/ebanx/sandbox"
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
 	stripesandbox "payhub/adapters/providers/stripe/sandbox"
+	"payhub/adapters/providers/worldpay"
+	worldpaysandbox "payhub/adapters/providers/worldpay/sandbox"
 )
 
 // Provider is an adapter and its simulator.
@@ -24,6 +28,8 @@ func All() []Provider {
 		{stripe.Driver(), stripesandbox.New},
 		{ebanx.Driver(), ebanxsandbox.New},
 		{alipay.Driver(), alipaysandbox.New},
+		{worldpay.Driver(), worldpaysandbox.New},
+		{assist.Driver(), assistsandbox.New},
 	}
 }
 
