@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"payhub/adapters/providers/kit"
+	"payhub/domain/civil"
 	"payhub/domain/money"
 	"payhub/domain/provider"
 )
@@ -40,6 +41,7 @@ func Driver() kit.Driver {
 		// The refund window is set by contract, so Alipay's answer tells when it has closed.
 		Refunds:        provider.RefundRules{Idempotent: true, Synchronous: true, Spacing: 3 * time.Second},
 		Statements:     provider.StatementRules{ReadyAfter: 9 * time.Hour},
+		Mandates:       mandateRules,
 		CheckedAgainst: "npm alipay-sdk (official)",
 	}, open)
 }
@@ -56,6 +58,10 @@ type settings struct {
 	OAuthURL        string `json:"oauth_url" default:"https://openauth.alipay.com/oauth2/publicAppAuthorize.htm" doc:"Where the payer's browser goes for the payer's id."`
 	QRProduct       string `json:"precreate_product_code" default:"FACE_TO_FACE_PAYMENT" doc:"The contract's product code for QR payments."`
 	WalletProduct   string `json:"in_wallet_product_code" default:"JSAPI_PAY" doc:"The contract's product code for payments inside the wallet."`
+	CycleProduct    string `json:"cycle_product_code" default:"CYCLE_PAY_AUTH" doc:"The contract's product code for cycle deduction. Newer contracts have GENERAL_WITHHOLDING."`
+	SignScene       string `json:"sign_scene" default:"INDUSTRY|DIGITAL_MEDIA" doc:"The contract's scene for agreements. Agreements are found by it, so it must not change while any stand."`
+	MaxDeduction    int64  `json:"max_deduction" default:"10000" doc:"The most that one deduction may take, in fen. Dearer plans are refused."`
+	DeductionHours  string `json:"deduction_hours" default:"8-20" doc:"The hours of Beijing time in which deductions are sent."`
 }
 
 type gateway struct {
@@ -63,6 +69,7 @@ type gateway struct {
 	env     kit.Env
 	private *rsa.PrivateKey
 	keys    *keyring
+	hours   civil.Hours
 }
 
 func open(s settings, env kit.Env) (*gateway, error) {
@@ -74,7 +81,11 @@ func open(s settings, env kit.Env) (*gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &gateway{settings: s, env: env, private: private, keys: keys}, nil
+	hours, err := parseHours(s.DeductionHours)
+	if err != nil {
+		return nil, kit.BadSetting("deduction_hours", err)
+	}
+	return &gateway{settings: s, env: env, private: private, keys: keys, hours: hours}, nil
 }
 
 func (g *gateway) Account() string { return g.AppID }

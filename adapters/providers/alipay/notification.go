@@ -15,6 +15,8 @@ import (
 // notifyReaders translate a verified notification, by its notify_type. Other types are acknowledged and ignored.
 var notifyReaders = map[string]func(*gateway, url.Values) ([]provider.Signal, error){
 	"trade_status_sync": (*gateway).tradeSignals,
+	"dut_user_sign":     (*gateway).agreementSignals,
+	"dut_user_unsign":   (*gateway).agreementSignals,
 }
 
 func (g *gateway) ReadNotification(ctx context.Context, in provider.Inbound) (provider.Notification, error) {
@@ -67,7 +69,7 @@ func (g *gateway) ReadReturn(ctx context.Context, attempt provider.Attempt, in p
 	if err != nil {
 		return "", err
 	}
-	if fields.Get("out_trade_no") != attempt.Reference {
+	if cmp.Or(fields.Get("out_trade_no"), fields.Get("external_agreement_no")) != attempt.Reference {
 		return "", fmt.Errorf("%w: the return is for another trade", provider.ErrForged)
 	}
 	return attempt.Handle, nil

@@ -60,7 +60,12 @@ func (g *gateway) Pay(ctx context.Context, req provider.PayRequest) (provider.St
 }
 
 func (g *gateway) start(ctx context.Context, req provider.PayRequest) (provider.Started, error) {
+	if req.Enrolls() {
+		return g.enroll(req)
+	}
 	switch req.Flow {
+	case provider.FlowRenewal:
+		return g.deduct(ctx, req)
 	case flowPage:
 		return g.redirect(req, newRequest("alipay.trade.page.pay", newOrder(req, "FAST_INSTANT_TRADE_PAY")))
 	case flowWap:

@@ -23,6 +23,9 @@ type trade struct {
 }
 
 func (g *gateway) Query(ctx context.Context, attempt provider.Attempt) (provider.PaymentFact, error) {
+	if signsOnly(attempt) {
+		return g.querySigning(ctx, attempt)
+	}
 	t, err := call[trade](ctx, g, newRequest("alipay.trade.query", tradeKey{attempt.Reference}))
 	switch {
 	case hasCode(err, "TRADE_NOT_EXIST"):

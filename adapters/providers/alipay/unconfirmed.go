@@ -17,3 +17,6 @@ var beijing = time.FixedZone("UTC+8", 8*60*60)
 
 // credentialFaults are the sub-codes of code 40002 that blame the channel rather than the request.
 var credentialFaults = []string{"INVALID-SIGNATURE", "INVALID-APP-ID", "INVALID-SIGNATURE-TYPE", "APP-CERT-NOT-EXIST", "INVALID-ALIPAY-ROOT-CERT-SN"}
+
+// outerProducts are a pay-and-sign trade's product codes under a newer contract. That page.pay takes an agreement is unconfirmed too.
+var outerProducts = map[string]string{flowApp: "QUICK_MSECURITY_PAY", flowPage: "FAST_INSTANT_TRADE_PAY"}

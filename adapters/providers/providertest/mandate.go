@@ -37,7 +37,7 @@ func (r *Rig) Enrollment(first, price money.Money, every civil.Interval, flow st
 // Renewal is a request that collects a period under a mandate.
 func (r *Rig) Renewal(under provider.Recurring) provider.PayRequest {
 	req := r.Request(under.Terms.Price, "", "")
-	req.Flow, req.Recurring, req.ExpiresAt = provider.FlowRenewal, &under, req.CreatedAt.Add(30*24*time.Hour)
+	req.Flow, req.Recurring, req.ExpiresAt = provider.FlowRenewal, &under, req.CreatedAt.Add(time.Hour)
 	return req
 }
 

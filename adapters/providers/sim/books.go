@@ -24,6 +24,7 @@ const (
 type Trade struct {
 	Reference   string // The merchant's number.
 	ID          string // The provider's.
+	Alias       string // A number that the merchant gave later to a trade that the provider began.
 	Amount      int64
 	Currency    money.Currency
 	WireAmount  string // The amount's text as it was received.
@@ -156,7 +157,7 @@ func (b *Books) Save(t *Trade) {
 }
 
 func (b *Books) index(t *Trade) {
-	b.byID[t.ID] = t
+	b.byID[t.ID], b.byID[t.Alias] = t, t
 	for _, r := range t.Refunds {
 		b.byID[r.ID], b.byID[r.Reference] = t, t
 	}
@@ -164,7 +165,12 @@ func (b *Books) index(t *Trade) {
 }
 
 // Trade finds a trade by the merchant's number.
-func (b *Books) Trade(reference string) (*Trade, bool) { return b.trades.Get(reference) }
+func (b *Books) Trade(reference string) (*Trade, bool) {
+	if t, ok := b.byID[reference]; ok && t.Alias == reference {
+		return t, true
+	}
+	return b.trades.Get(reference)
+}
 
 // ByID finds a trade by the provider's id for it, or by either name of one of its refunds.
 func (b *Books) ByID(id string) (*Trade, bool) {

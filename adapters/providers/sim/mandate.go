@@ -44,11 +44,19 @@ func (b *Books) Mandate(reference string) (*Mandate, bool) { return b.mandates.G
 // SaveMandate records a new mandate or a change to one.
 func (b *Books) SaveMandate(m *Mandate) { b.mandates.Put(m.Reference, m) }
 
+// Refuses reports whether the payer's bank refuses this debit, and counts it if so.
+func (b *Books) Refuses(m *Mandate) bool {
+	if m.Declines == 0 {
+		return false
+	}
+	m.Declines--
+	b.SaveMandate(m)
+	return true
+}
+
 // Debit tries to charge a trade under its mandate, and reports whether the payer's bank agreed.
 func (b *Books) Debit(m *Mandate, t *Trade) bool {
-	if m.Declines > 0 {
-		m.Declines--
-		b.SaveMandate(m)
+	if b.Refuses(m) {
 		return false
 	}
 	b.Charge(t)

@@ -48,6 +48,7 @@ type eventObject struct {
 			} `json:"wallet"`
 		} `json:"card"`
 	} `json:"payment_method_details"`
+	invoiceLinks
 }
 
 func (g *gateway) ReadNotification(_ context.Context, in provider.Inbound) (provider.Notification, error) {
@@ -97,6 +98,8 @@ func (e event) signals() []provider.Signal {
 	o := e.Data.Object
 	reference := o.Metadata[metaReference]
 	switch {
+	case o.Object == "subscription", o.Object == "invoice", o.Mode == "subscription":
+		return o.billingSignals()
 	case o.Object == "checkout.session" && o.Mode == "payment" && reference != "":
 		signal := provider.Signal{Subject: provider.SubjectPayment, Reference: reference, ProviderID: o.ID}
 		if o.PaymentStatus == "paid" {

@@ -16,6 +16,9 @@ const maxProductName = 250
 type handle struct {
 	Session string `json:"session,omitempty"`
 	Intent  string `json:"intent,omitempty"`
+
+	Subscription string `json:"subscription,omitempty"`
+	Invoice      string `json:"invoice,omitempty"`
 }
 
 func handleOf(a provider.Attempt) handle {
@@ -30,6 +33,12 @@ func handleOf(a provider.Attempt) handle {
 }
 
 func (g *gateway) Pay(ctx context.Context, req provider.PayRequest) (provider.Started, error) {
+	switch {
+	case req.Enrolls():
+		return g.subscribe(ctx, req)
+	case req.Renews():
+		return g.adopt(ctx, req)
+	}
 	amount, err := toWire(req.Amount)
 	if err != nil {
 		return provider.Started{}, err
@@ -40,15 +49,10 @@ func (g *gateway) Pay(ctx context.Context, req provider.PayRequest) (provider.St
 	return g.startCheckout(ctx, req, amount)
 }
 
-// startCheckout sends no expires_at. Stripe wants it 30 minutes to 24 hours ahead of the request, so a fixed
-// value would go stale for a repeat, and a fresh one would break the idempotency key. The hub expires the session.
 func (g *gateway) startCheckout(ctx context.Context, req provider.PayRequest, amount int64) (provider.Started, error) {
 	name := kit.Cut(req.Description, maxProductName)
 	params := &sdk.CheckoutSessionCreateParams{
-		Mode: new("payment"), ClientReferenceID: &req.Reference, SuccessURL: &req.ReturnURL, CancelURL: &req.ReturnURL,
-		PaymentMethodTypes: g.methodTypes(req.Method), Metadata: metadata(req.Attempt),
-		// The payer must be charged in the currency that the hub asked for.
-		AdaptivePricing:   &sdk.CheckoutSessionCreateAdaptivePricingParams{Enabled: new(false)},
+		Mode:              new("payment"),
 		PaymentIntentData: &sdk.CheckoutSessionCreatePaymentIntentDataParams{Description: &name, Metadata: metadata(req.Attempt)},
 		LineItems: []*sdk.CheckoutSessionCreateLineItemParams{{
 			Quantity: new(int64(1)),
@@ -61,6 +65,16 @@ func (g *gateway) startCheckout(ctx context.Context, req provider.PayRequest, am
 	if req.Payer.Email != "" {
 		params.CustomerEmail = &req.Payer.Email
 	}
+	return g.createSession(ctx, req, params)
+}
+
+// createSession sends no expires_at. Stripe wants it 30 minutes to 24 hours ahead of the request, so a fixed
+// value would go stale for a repeat, and a fresh one would break the idempotency key. The hub expires the session.
+func (g *gateway) createSession(ctx context.Context, req provider.PayRequest, params *sdk.CheckoutSessionCreateParams) (provider.Started, error) {
+	params.ClientReferenceID, params.SuccessURL, params.CancelURL = &req.Reference, &req.ReturnURL, &req.ReturnURL
+	params.PaymentMethodTypes, params.Metadata = g.methodTypes(req.Method), metadata(req.Attempt)
+	// The payer must be charged in the currency that the hub asked for.
+	params.AdaptivePricing = &sdk.CheckoutSessionCreateAdaptivePricingParams{Enabled: new(false)}
 	session, err := creation[sdk.CheckoutSession]{
 		key: "pay-" + req.Reference, firstSent: req.CreatedAt,
 		send: func(key string) (*sdk.CheckoutSession, error) {
@@ -127,6 +141,9 @@ func intentAction(i *sdk.PaymentIntent) *provider.Action {
 
 // Close expires the session, or cancels an intent that has none. Stripe refuses either for one that is over.
 func (g *gateway) Close(ctx context.Context, a provider.Attempt) error {
+	if a.Recurring != nil {
+		return g.closeRecurring(ctx, a)
+	}
 	h, err := g.locate(ctx, a)
 	switch {
 	case err != nil:
@@ -136,6 +153,10 @@ func (g *gateway) Close(ctx context.Context, a provider.Attempt) error {
 	case h.Intent != "":
 		_, err = g.api.V1PaymentIntents.Cancel(ctx, h.Intent, &sdk.PaymentIntentCancelParams{CancellationReason: new("abandoned")})
 	}
+	return unlessRefused(err)
+}
+
+func unlessRefused(err error) error {
 	if err = classify(err); err != nil && provider.Classify(err).Kind != provider.Refused {
 		return err
 	}

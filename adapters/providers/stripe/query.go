@@ -19,6 +19,9 @@ const (
 )
 
 func (g *gateway) Query(ctx context.Context, a provider.Attempt) (provider.PaymentFact, error) {
+	if a.Recurring != nil {
+		return g.queryRecurring(ctx, a)
+	}
 	h, err := g.locate(ctx, a)
 	fact := provider.PaymentFact{Status: provider.StatusNotFound}
 	switch {

@@ -1,4 +1,4 @@
-// Package stripe is the adapter for Stripe: hosted Checkout and PaymentIntents, through stripe-go.
+// Package stripe is the adapter for Stripe: hosted Checkout, PaymentIntents and Billing, through stripe-go.
 package stripe
 
 import (
@@ -51,12 +51,12 @@ func Driver() kit.Driver {
 		{Name: flowCheckout, Action: provider.ActionRedirect, Device: provider.DeviceAny},
 		{Name: flowIntent, Action: provider.ActionClientSecret},
 	}
+	methods := []provider.Method{
+		{Name: methodCard, Title: "Card", Flows: flows},
+		{Name: methodGooglePay, Title: "Google Pay", Flows: flows},
+	}
 	return kit.NewDriver(provider.Spec{
-		Name: "stripe", Title: "Stripe",
-		Methods: []provider.Method{
-			{Name: methodCard, Title: "Card", Flows: flows},
-			{Name: methodGooglePay, Title: "Google Pay", Flows: flows},
-		},
+		Name: "stripe", Title: "Stripe", Methods: methods, Mandates: provider.MandateRules{Methods: methods},
 		Currencies: currencies(), Zone: time.UTC, ResendPay: true, LateWindow: sessionLifetime,
 		Refunds:        provider.RefundRules{Idempotent: true, Synchronous: true},
 		Statements:     provider.StatementRules{ReadyAfter: time.Hour},

@@ -26,6 +26,9 @@ type Simulator struct {
 	details  *sim.Table[detail]
 	codes    *sim.Table[time.Time] // Unused OAuth codes, with their expiry.
 	rotated  *sim.Table[bool]
+
+	agreements      *sim.Table[agreement] // By the merchant's number.
+	externalNumbers *sim.Table[string]    // The merchant's numbers, by Alipay's.
 }
 
 // New builds the simulator.
@@ -49,6 +52,7 @@ func New(w *sim.World) sim.Simulator {
 		"alipay.system.oauth.token":           {op: "oauth", run: s.exchangeCode},
 		"alipay.open.app.alipaycert.download": {op: "certificate", run: s.downloadCertificate},
 	}
+	s.routeAgreements()
 	w.Route("/gateway.do", s.serve)
 	w.Route("GET /oauth2/publicAppAuthorize.htm", s.authorize)
 	w.On(taskExpire, s.expire)

@@ -233,6 +233,10 @@ func (s *Simulator) finish(reference string) {
 
 // Pay acts as the buyer. Alipay has no state for a decline, so a buyer who declines closes the trade.
 func (s *Simulator) Pay(t *sim.Trade, payer sim.Payer) (sim.Return, error) {
+	payer.Outcome = s.answerAgreement(t, payer)
+	if t.Amount == 0 {
+		return s.leaveSigning(t), nil
+	}
 	d := s.detail(t)
 	var back sim.Return
 	switch payer.Outcome {

@@ -24,6 +24,8 @@ type session struct {
 	ExpiresAt         int64        `json:"expires_at"`
 	URL               *string      `json:"url"`
 	PaymentIntent     link[intent] `json:"payment_intent"`
+	Subscription      *string      `json:"subscription"`
+	Invoice           *string      `json:"invoice"`
 }
 
 // A session and its intent share the random part of their ids, so each finds the other without an index.
@@ -44,8 +46,11 @@ func (s *simulator) routeCheckout() {
 }
 
 func (s *simulator) createSession(c *call) sim.Reply {
+	if c.text("mode") == "subscription" {
+		return s.createSubscriptionSession(c)
+	}
 	if c.text("mode") != "payment" {
-		return invalid("parameter_invalid_empty", "mode", "The mode must be payment.")
+		return invalid("parameter_invalid_empty", "mode", "The mode must be payment or subscription.")
 	}
 	total := lineItemsTotal(c)
 	amount, refusal := readCharge(total, c.text("line_items[0][price_data][currency]"))
@@ -121,7 +126,7 @@ func (s *simulator) expire(cs *session) {
 // followIntent brings a trade's session, if it has one, in line with its intent.
 func (s *simulator) followIntent(trade *sim.Trade, pi *intent) {
 	cs, found := s.sessions.Get(sessionIDOf(pi.ID))
-	if !found {
+	if !found || cs.Mode != "payment" {
 		return
 	}
 	delayed, eventType := cs.Status == "complete", ""

@@ -30,7 +30,7 @@ func emit[T any](s *simulator, mode sim.NotifyMode, eventType string, object T) 
 	if mode == sim.NotifyNever {
 		return
 	}
-	e := event[T]{ID: newID("evt"), Object: "event", APIVersion: apiVersion, Created: s.w.Now().Unix(), PendingWebhooks: 1, Type: eventType}
+	e := event[T]{ID: newID("evt"), Object: "event", APIVersion: s.endpointVersion(), Created: s.w.Now().Unix(), PendingWebhooks: 1, Type: eventType}
 	e.Data.Object = object
 	s.w.Notify(mode, sim.Message{URL: s.w.NotifyURL, Kind: eventType, Payload: sim.Marshal(e)})
 }

@@ -143,6 +143,9 @@ func (s *simulator) cancelIntent(c *call) sim.Reply {
 }
 
 func (s *simulator) Pay(trade *sim.Trade, payer sim.Payer) (sim.Return, error) {
+	if trade.Amount == 0 {
+		return s.setUpCard(trade, payer), nil
+	}
 	pi, found := s.intents.Get(trade.ID)
 	if !found {
 		metadata, _ := s.intentData.Get(trade.ID)
@@ -215,6 +218,7 @@ func (s *simulator) moveIntent(trade *sim.Trade, pi *intent, status, eventType s
 	s.intents.save(pi)
 	emit(s, trade.Notify, eventType, pi)
 	s.followIntent(trade, pi)
+	s.followBilling(trade, status)
 }
 
 // chargeOf is the charge that paid a trade.

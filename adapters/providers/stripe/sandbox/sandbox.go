@@ -25,6 +25,7 @@ type simulator struct {
 	charges    *sim.Table[charge]
 	refunds    *sim.Table[refundNote]
 	disputes   *sim.Table[dispute] // By PaymentIntent.
+	billing
 }
 
 // New builds a Stripe account.
@@ -42,6 +43,7 @@ func New(w *sim.World) sim.Simulator {
 	}
 	s.routeCheckout()
 	s.routeIntents()
+	s.routeBilling()
 	s.routeRefunds()
 	s.routeDisputes()
 	s.routeBalance()
