@@ -32,8 +32,7 @@ func (r *Rig) Paid(req provider.PayRequest) provider.Attempt {
 		}
 	}
 	if r.Query(&attempt).Status == provider.StatusApproved {
-		_, err := r.Gateway.(provider.Capturer).Capture(r.t.Context(), attempt)
-		require.NoError(r.t, err)
+		r.Capture(attempt)
 	}
 	require.Equal(r.t, provider.StatusPaid, r.Query(&attempt).Status)
 	r.OnTrade(req.Reference, func(trade *sim.Trade) error {
@@ -41,6 +40,25 @@ func (r *Rig) Paid(req provider.PayRequest) provider.Attempt {
 		return nil
 	})
 	return attempt
+}
+
+// Capture takes the money of an approved attempt.
+func (r *Rig) Capture(attempt provider.Attempt) provider.PaymentFact {
+	r.t.Helper()
+	fact, err := r.Gateway.(provider.Capturer).Capture(r.t.Context(), attempt)
+	require.NoError(r.t, err)
+	return fact
+}
+
+// RequireFaultKinds has Pay meet each of the provider's ways to fail, and checks what the adapter makes of it.
+func (r *Rig) RequireFaultKinds(req provider.PayRequest) {
+	r.t.Helper()
+	for fault, kind := range map[sim.FaultKind]provider.ErrorKind{sim.FaultError: provider.Unknown, sim.FaultRateLimit: provider.Busy, sim.FaultDecline: provider.Refused} {
+		r.Fail(sim.OpPay, fault)
+		req.Reference = id.Reference('A')
+		_, err := r.Gateway.Pay(r.t.Context(), req)
+		RequireKind(r.t, kind, err)
+	}
 }
 
 // RefundOf is a valid refund of an attempt under a new reference.

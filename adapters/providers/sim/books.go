@@ -178,6 +178,16 @@ func (b *Books) ByID(id string) (*Trade, bool) {
 	return t, ok
 }
 
+// RefundByID finds a refund, and its trade, by either of the refund's names.
+func (b *Books) RefundByID(id string) (*Trade, *Refund, bool) {
+	t, ok := b.byID[id]
+	if !ok {
+		return nil, nil, false
+	}
+	r, ok := t.Refund(id)
+	return t, r, ok
+}
+
 // Trades yields every trade, oldest first.
 func (b *Books) Trades() iter.Seq[*Trade] { return b.trades.All() }
 

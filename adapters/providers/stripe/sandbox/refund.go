@@ -40,27 +40,18 @@ func (s *simulator) routeRefunds() {
 		return page(c, refunds, func(r refund) base { return r.base })
 	})
 	s.route("GET /v1/refunds/{id}", sim.OpRefundQuery, func(c *call) sim.Reply {
-		trade, r := s.findRefund(c.PathValue("id"))
-		if r == nil {
+		trade, r, found := s.w.Books.RefundByID(c.PathValue("id"))
+		if !found {
 			return noSuch("refund", c.PathValue("id"))
 		}
 		return ok(s.showRefund(trade, r))
 	})
 	s.w.On(taskRefundArrives, func(id string) {
-		if trade, r := s.findRefund(id); r.State == sim.RefundPending {
+		if trade, r, _ := s.w.Books.RefundByID(id); r.State == sim.RefundPending {
 			s.w.Books.FinishRefund(trade, r)
 			emit(s, trade.Notify, "refund.updated", s.showRefund(trade, r))
 		}
 	})
-}
-
-func (s *simulator) findRefund(id string) (*sim.Trade, *sim.Refund) {
-	trade, found := s.w.Books.ByID(id)
-	if !found {
-		return nil, nil
-	}
-	r, _ := trade.Refund(id)
-	return trade, r
 }
 
 func (s *simulator) createRefund(c *call) sim.Reply {
