@@ -9,6 +9,8 @@ import (
 	"payhub/adapters/providers/ebanx"
 	ebanxsandbox "payhub/adapters/providers/ebanx/sandbox"
 	"payhub/adapters/providers/kit"
+	"payhub/adapters/providers/paypal"
+	paypalsandbox "payhub/adapters/providers/paypal/sandbox"
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
 	stripesandbox "payhub/adapters/providers/stripe/sandbox"
@@ -30,6 +32,7 @@ func All() []Provider {
 		{alipay.Driver(), alipaysandbox.New},
 		{worldpay.Driver(), worldpaysandbox.New},
 		{assist.Driver(), assistsandbox.New},
+		{paypal.Driver(), paypalsandbox.New},
 	}
 }
 
