@@ -43,7 +43,7 @@ func Driver() kit.Driver {
 		Statements:     provider.StatementRules{ReadyAfter: 9 * time.Hour},
 		Mandates:       mandateRules,
 		CheckedAgainst: "npm alipay-sdk (official)",
-	}, open)
+	}, open).WithStatements(parseBill)
 }
 
 type settings struct {

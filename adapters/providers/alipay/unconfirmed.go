@@ -10,6 +10,11 @@ const (
 	bridgeTradeField = "tradeNO"
 	oauthCodeField   = "auth_code"
 	codeCallLimited  = "40005"
+	// billAbsentDays is how long a bill may be missing before its day is taken to have had no trades.
+	billAbsentDays = 3
+	// The account bill's words for a payout that is taken from the bank, and for one that came back.
+	kindTopUp            = "充值"
+	kindFailedWithdrawal = "提现失败"
 )
 
 // beijing is the zone of every time on the wire.

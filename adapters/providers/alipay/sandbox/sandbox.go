@@ -40,20 +40,22 @@ func New(w *sim.World) sim.Simulator {
 	}
 	s.signer = w.Key(s.signerRole())
 	s.methods = map[string]method{
-		"alipay.trade.precreate":              {op: sim.OpPay, run: s.precreate},
-		"alipay.trade.create":                 {op: sim.OpPay, run: s.create},
-		"alipay.trade.page.pay":               {browser: true, run: s.checkout("FAST_INSTANT_TRADE_PAY")},
-		"alipay.trade.wap.pay":                {browser: true, run: s.checkout("QUICK_WAP_WAY")},
-		"alipay.trade.app.pay":                {browser: true, run: s.checkout("QUICK_MSECURITY_PAY")},
-		"alipay.trade.query":                  {op: sim.OpQuery, run: s.query},
-		"alipay.trade.close":                  {op: sim.OpClose, run: s.close},
-		"alipay.trade.refund":                 {op: sim.OpRefund, run: s.refund},
-		"alipay.trade.fastpay.refund.query":   {op: sim.OpRefundQuery, run: s.queryRefund},
-		"alipay.system.oauth.token":           {op: "oauth", run: s.exchangeCode},
-		"alipay.open.app.alipaycert.download": {op: "certificate", run: s.downloadCertificate},
+		"alipay.trade.precreate":                         {op: sim.OpPay, run: s.precreate},
+		"alipay.trade.create":                            {op: sim.OpPay, run: s.create},
+		"alipay.trade.page.pay":                          {browser: true, run: s.checkout("FAST_INSTANT_TRADE_PAY")},
+		"alipay.trade.wap.pay":                           {browser: true, run: s.checkout("QUICK_WAP_WAY")},
+		"alipay.trade.app.pay":                           {browser: true, run: s.checkout("QUICK_MSECURITY_PAY")},
+		"alipay.trade.query":                             {op: sim.OpQuery, run: s.query},
+		"alipay.trade.close":                             {op: sim.OpClose, run: s.close},
+		"alipay.trade.refund":                            {op: sim.OpRefund, run: s.refund},
+		"alipay.trade.fastpay.refund.query":              {op: sim.OpRefundQuery, run: s.queryRefund},
+		"alipay.system.oauth.token":                      {op: "oauth", run: s.exchangeCode},
+		"alipay.open.app.alipaycert.download":            {op: "certificate", run: s.downloadCertificate},
+		"alipay.data.dataservice.bill.downloadurl.query": {op: sim.OpStatement, run: s.linkBill},
 	}
 	s.routeAgreements()
 	w.Route("/gateway.do", s.serve)
+	w.Route("GET /downloadBillFile.resource", s.downloadBill)
 	w.Route("GET /oauth2/publicAppAuthorize.htm", s.authorize)
 	w.On(taskExpire, s.expire)
 	w.On(taskFinish, s.finish)
