@@ -14,6 +14,8 @@ import (
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
 	stripesandbox "payhub/adapters/providers/stripe/sandbox"
+	"payhub/adapters/providers/wechat"
+	wechatsandbox "payhub/adapters/providers/wechat/sandbox"
 	"payhub/adapters/providers/worldpay"
 	worldpaysandbox "payhub/adapters/providers/worldpay/sandbox"
 )
@@ -30,6 +32,7 @@ func All() []Provider {
 		{stripe.Driver(), stripesandbox.New},
 		{ebanx.Driver(), ebanxsandbox.New},
 		{alipay.Driver(), alipaysandbox.New},
+		{wechat.Driver(), wechatsandbox.New},
 		{worldpay.Driver(), worldpaysandbox.New},
 		{assist.Driver(), assistsandbox.New},
 		{paypal.Driver(), paypalsandbox.New},

@@ -83,9 +83,7 @@ func TestRefundsAreRefusedPastTheAmountAndTheWindow(t *testing.T) {
 func TestADashboardRefundIsFoundFromItsNotification(t *testing.T) {
 	r := newRig(t)
 	attempt := r.Paid(order(r))
-	r.OnTrade(attempt.Reference, func(trade *sim.Trade) error {
-		return r.World.Simulator().(sim.DashboardRefunder).RefundInDashboard(trade, 300)
-	})
+	r.RefundInDashboard(attempt, 300)
 	signal := r.Notification().Signals[1]
 	fact, err := r.Gateway.(provider.Refunder).QueryRefund(t.Context(), provider.RefundRequest{Attempt: attempt, ProviderID: signal.RefundID})
 	require.NoError(t, err)

@@ -69,7 +69,7 @@ func TestATradeBillReadsTheSameInGBKAndResaved(t *testing.T) {
 	require.NoError(t, err)
 	const trade = "2025040222001400000000000007"
 	for _, content := range []string{gbk, "\ufeff" + strings.NewReplacer("\n", "\r\n", "\t", "", ",", ";").Replace(tradeBill)} {
-		rows, err := providertest.ParseFile(alipay.Driver(), []byte(content))
+		rows, err := providertest.Parsed(alipay.Driver(), content)
 		require.NoError(t, err)
 		assert.Equal(t, []provider.Row{
 			{Kind: provider.RowPayment, Reference: "A7", ProviderID: trade, Amount: 8000, Fee: 45, Currency: "CNY", Time: time.Date(2025, 4, 1, 16, 10, 0, 0, time.UTC)},
@@ -87,7 +87,7 @@ func TestADamagedBillIsRefusedWithItsCause(t *testing.T) {
 		"cut short":            tradeBill[:strings.Index(tradeBill, "#交易合计")],
 		"line 4":               strings.Replace(tradeBill, "2025040222001400000000000007", "2.02504E+27", 1),
 	} {
-		_, err := providertest.ParseFile(alipay.Driver(), []byte(content))
+		_, err := providertest.Parsed(alipay.Driver(), content)
 		require.ErrorContains(t, err, cause)
 	}
 }

@@ -5,13 +5,10 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"testing"
 
 	"github.com/stretchr/testify/require"
 
-	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/sim"
-	"payhub/adapters/statement"
 	"payhub/domain/civil"
 	"payhub/domain/provider"
 )
@@ -38,44 +35,11 @@ func (r *Rig) Authorize(state string) url.Values {
 	return query
 }
 
-// Fetch collects one day's rows from the provider's API.
+// Fetch is Fetched for a day that may fail.
 func (r *Rig) Fetch(day civil.Date) ([]provider.Row, error) {
-	return collect(func(emit func(provider.Row) error) error {
+	return Collect(func(emit func(provider.Row) error) error {
 		return r.Gateway.(provider.StatementFetcher).FetchStatement(r.t.Context(), day, emit)
 	})
-}
-
-// ParseFile collects the rows of a statement file.
-func ParseFile(driver kit.Driver, content []byte) ([]provider.Row, error) {
-	return collect(func(emit func(provider.Row) error) error {
-		return driver.ParseStatement(statement.Bytes("statement", content), emit)
-	})
-}
-
-// FuzzFiles checks that whatever a driver's parser is given, it emits sound rows or says why it cannot.
-func FuzzFiles(f *testing.F, driver kit.Driver, seeds ...string) {
-	for _, seed := range seeds {
-		f.Add([]byte(seed))
-		f.Add([]byte(seed[:len(seed)/2]))
-	}
-	f.Fuzz(func(t *testing.T, content []byte) {
-		rows, err := ParseFile(driver, content)
-		if err != nil {
-			require.ErrorIs(t, err, provider.ErrUnreadable)
-		}
-		for _, row := range rows {
-			require.NoError(t, row.Check())
-		}
-	})
-}
-
-func collect(read func(emit func(provider.Row) error) error) ([]provider.Row, error) {
-	var rows []provider.Row
-	err := read(func(row provider.Row) error {
-		rows = append(rows, row)
-		return nil
-	})
-	return rows, err
 }
 
 // Imported describes the rows that reconciliation takes in, one to a line: "refund R1 500 fee -3".
