@@ -6,6 +6,8 @@ import (
 	alipaysandbox "payhub/adapters/providers/alipay/sandbox"
 	"payhub/adapters/providers/assist"
 	assistsandbox "payhub/adapters/providers/assist/sandbox"
+	"payhub/adapters/providers/cmb"
+	cmbsandbox "payhub/adapters/providers/cmb/sandbox"
 	"payhub/adapters/providers/ebanx"
 	ebanxsandbox "payhub/adapters/providers/ebanx/sandbox"
 	"payhub/adapters/providers/kit"
@@ -33,6 +35,7 @@ func All() []Provider {
 		{ebanx.Driver(), ebanxsandbox.New},
 		{alipay.Driver(), alipaysandbox.New},
 		{wechat.Driver(), wechatsandbox.New},
+		{cmb.Driver(), cmbsandbox.New},
 		{worldpay.Driver(), worldpaysandbox.New},
 		{assist.Driver(), assistsandbox.New},
 		{paypal.Driver(), paypalsandbox.New},
