@@ -8,6 +8,8 @@ import (
 	assistsandbox "payhub/adapters/providers/assist/sandbox"
 	"payhub/adapters/providers/cmb"
 	cmbsandbox "payhub/adapters/providers/cmb/sandbox"
+	"payhub/adapters/providers/doku"
+	dokusandbox "payhub/adapters/providers/doku/sandbox"
 	"payhub/adapters/providers/ebanx"
 	ebanxsandbox "payhub/adapters/providers/ebanx/sandbox"
 	"payhub/adapters/providers/kit"
@@ -38,6 +40,7 @@ func All() []Provider {
 		{cmb.Driver(), cmbsandbox.New},
 		{worldpay.Driver(), worldpaysandbox.New},
 		{assist.Driver(), assistsandbox.New},
+		{doku.Driver(), dokusandbox.New},
 		{paypal.Driver(), paypalsandbox.New},
 	}
 }

@@ -84,7 +84,7 @@ func TestATradeBillReadsTheSameInGBKAndResaved(t *testing.T) {
 func TestADamagedBillIsRefusedWithItsCause(t *testing.T) {
 	for cause, content := range map[string]string{
 		"rows add up to 75.00": strings.Replace(tradeBill, "共75.00", "共76.00", 1),
-		"cut short":            tradeBill[:strings.Index(tradeBill, "#交易合计")],
+		"cut short":            strings.Split(tradeBill, "#交易合计")[0],
 		"line 4":               strings.Replace(tradeBill, "2025040222001400000000000007", "2.02504E+27", 1),
 	} {
 		_, err := providertest.Parsed(alipay.Driver(), content)
