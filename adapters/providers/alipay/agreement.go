@@ -166,7 +166,7 @@ func (g *gateway) deduct(ctx context.Context, req provider.PayRequest) (provider
 	if err != nil {
 		return provider.Started{}, err
 	}
-	answer.trade.Status, answer.trade.PaidAt = "TRADE_SUCCESS", answer.PaidAt
+	answer.Status, answer.trade.PaidAt = "TRADE_SUCCESS", answer.PaidAt
 	fact, err := g.fact(answer.trade)
 	return provider.Started{ProviderID: fact.ProviderID, Fact: &fact}, err
 }

@@ -171,5 +171,5 @@ func parseTime(text string) time.Time {
 
 // parseYuan reads an amount that Alipay wrote as a string or a number.
 func parseYuan(amount json.Number) (money.Money, error) {
-	return money.ParseDecimal(amount.String(), cny)
+	return kit.PositiveAmount(amount.String(), cny)
 }

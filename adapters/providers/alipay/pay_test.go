@@ -151,3 +151,5 @@ func TestOAuthGivesThePayersIDOnce(t *testing.T) {
 	_, err = r.Gateway.(provider.PayerIdentifier).PayerID(t.Context(), query)
 	providertest.RequireKind(t, provider.Refused, err)
 }
+
+func TestAnyAmountCrossesTheWireExactly(t *testing.T) { newRig(t).CheckAmounts(100_000_000_00) }

@@ -185,3 +185,11 @@ func FuzzNotification(f *testing.F) {
 		require.ErrorIs(t, err, provider.ErrForged)
 	})
 }
+
+func FuzzSignedNotification(f *testing.F) {
+	const trade = `{"notify_type":"trade_status_sync","out_trade_no":"A1",`
+	providertest.FuzzSigned(f, alipay.Driver(), sandbox.New, "",
+		trade+`"trade_status":"TRADE_SUCCESS","total_amount":"1.00","refund_fee":"0.50"}`,
+		trade+`"trade_status":"TRADE_SUCCESS","total_amount":"-1.00"}`,
+		trade+`"trade_status":"TRADE_CLOSED","charset":"GBK","gmt_payment":"乗","total_amount":"1e2"}`)
+}

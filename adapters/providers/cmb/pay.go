@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"payhub/adapters/providers/kit"
-	"payhub/domain/money"
 	"payhub/domain/provider"
 )
 
@@ -74,7 +73,7 @@ func paid(order data, amountField string, at time.Time) (provider.PaymentFact, e
 	if currency := order["currency"]; currency != "" && currency != "10" {
 		return provider.PaymentFact{}, fmt.Errorf("unknown currency %q", currency)
 	}
-	amount, err := money.ParseDecimal(order[amountField], cny)
+	amount, err := kit.PositiveAmount(order[amountField], cny)
 	if err != nil {
 		return provider.PaymentFact{}, fmt.Errorf("%s: %w", amountField, err)
 	}

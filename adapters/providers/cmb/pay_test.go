@@ -133,3 +133,5 @@ func TestTheBankIsAskedAboutALostNoticeAndAnUnboundCard(t *testing.T) {
 	assert.Equal(t, first["agrNo"], third["agrNo"])
 	assert.Contains(t, third, "signNoticeUrl")
 }
+
+func TestAnyAmountCrossesTheWireExactly(t *testing.T) { newRig(t).CheckAmounts(99_999_999_999_99) }

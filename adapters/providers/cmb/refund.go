@@ -20,7 +20,7 @@ func (g *gateway) Refund(ctx context.Context, req provider.RefundRequest) (provi
 	if err != nil {
 		return g.afterRefundError(ctx, req, err)
 	}
-	amount, err := money.ParseDecimal(reply["amount"], cny)
+	amount, err := kit.PositiveAmount(reply["amount"], cny)
 	return provider.RefundFact{
 		Status: provider.RefundSucceeded, Reference: req.Reference, ProviderID: reply["bankSerialNo"], Amount: amount,
 		At: parseTime(reply["bankDate"] + reply["bankTime"]),

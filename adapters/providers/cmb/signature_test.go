@@ -19,7 +19,6 @@ import (
 
 	"payhub/adapters/providers/cmb"
 	"payhub/adapters/providers/cmb/sandbox"
-	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/providertest"
 	"payhub/adapters/providers/sim"
 	"payhub/domain/provider"
@@ -156,13 +155,9 @@ func TestRepliesAreCheckedAndAPartialSettlementShowsItsOwnAmount(t *testing.T) {
 }
 
 func FuzzNotification(f *testing.F) {
-	// No seed is for this merchant, so none gets as far as the bank.
-	gateway, err := cmb.Driver().Open(sim.Marshal(map[string]string{"branch_no": "9182", "merchant_no": "736450", "merchant_key": "k", "b2b_url": "http://127.0.0.1"}), kit.Env{})
-	require.NoError(f, err)
-	f.Add(`jsonRequestData={"sign":"AA==","noticeData":{"noticeType":"BKPAYRTN","branchNo":"0755","amount":"1.00"}}`)
-	f.Add(`jsonRequestData={"noticeData":{"amount":1}}&%`)
-	f.Fuzz(func(t *testing.T, body string) {
-		_, err := gateway.ReadNotification(t.Context(), provider.Inbound{Body: []byte(body)})
-		require.ErrorIs(t, err, provider.ErrForged)
-	})
+	const notice = `{"branchNo":"0755","merchantNo":"000001",`
+	providertest.FuzzSigned(f, cmb.Driver(), sandbox.New, "",
+		notice+`"noticeType":"BKPAYRTN","orderNo":"A1","amount":"1.00"}`,
+		notice+`"noticeType":"BKPAYRTN","amount":"0.00","bankDate":"x"}`,
+		notice+`"noticeType":"BKQY","rspCode":"SUC0000"}`, `{"amount":1}`)
 }

@@ -14,7 +14,6 @@ import (
 
 	"payhub/adapters/providers/doku"
 	"payhub/adapters/providers/doku/sandbox"
-	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/providertest"
 	"payhub/adapters/providers/sim"
 	"payhub/domain/money"
@@ -168,13 +167,9 @@ func TestTheSimulatorsReportIsReadWithoutAMapping(t *testing.T) {
 	}
 }
 
+func TestAnyAmountCrossesTheWireExactly(t *testing.T) { newRig(t).CheckAmounts(999_999_999_999_00) }
+
 func FuzzNotification(f *testing.F) {
-	gateway, err := doku.Driver().Open(json.RawMessage(`{"client_id":"c","secret_key":"k","base_url":"http://127.0.0.1"}`), kit.Env{})
-	require.NoError(f, err)
-	f.Add(`{"order":{"invoice_number":"A1","amount":1e3},"transaction":{"status":"SUCCESS"}}`, "HMACSHA256=")
-	f.Add("", "")
-	f.Fuzz(func(t *testing.T, body, signature string) {
-		_, err := gateway.ReadNotification(t.Context(), provider.Inbound{Header: http.Header{"Signature": {signature}}, Body: []byte(body)})
-		require.ErrorIs(t, err, provider.ErrForged)
-	})
+	const success = `{"transaction":{"status":"SUCCESS"},"order":{"invoice_number":"A1","amount":`
+	providertest.FuzzSigned(f, doku.Driver(), sandbox.New, "", success+`5}}`, success+`-5}}`, success+`1e3}}`, success+`null}}`, "")
 }

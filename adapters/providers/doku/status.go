@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"time"
 
-	"payhub/domain/money"
+	"payhub/adapters/providers/kit"
 	"payhub/domain/provider"
 )
 
@@ -44,7 +44,7 @@ func (g *gateway) fact(r report) (provider.PaymentFact, error) {
 	case provider.StatusDeclined:
 		fact.Code = r.Transaction.Status
 	case provider.StatusPaid:
-		amount, err := money.ParseDecimal(r.Order.Rupiah.String(), idr)
+		amount, err := kit.PositiveAmount(r.Order.Rupiah.String(), idr)
 		if err != nil {
 			return provider.PaymentFact{}, fmt.Errorf("order.amount: %w", err)
 		}

@@ -2,7 +2,9 @@ package kit
 
 import (
 	"encoding/json"
+	"fmt"
 
+	"payhub/domain/money"
 	"payhub/domain/provider"
 )
 
@@ -28,4 +30,13 @@ func Unpack[T any](h provider.Handle) T {
 	var v T
 	_ = json.Unmarshal([]byte(h), &v)
 	return v
+}
+
+// PositiveAmount reads major units that a provider says were paid or refunded.
+func PositiveAmount(text string, currency money.Currency) (money.Money, error) {
+	amount, err := money.ParseDecimal(text, currency)
+	if err == nil && amount.Amount <= 0 {
+		return money.Money{}, fmt.Errorf("%q is not above zero", text)
+	}
+	return amount, err
 }

@@ -129,3 +129,5 @@ func TestOAuthGivesTheOpenIDAndKeepsTheSecretOutOfTheAudit(t *testing.T) {
 	_, err = wallet.PayerID(t.Context(), query)
 	require.ErrorContains(t, err, "40163")
 }
+
+func TestAnyAmountCrossesTheWireExactly(t *testing.T) { newRig(t).CheckAmounts(100_000_000_00) }

@@ -123,17 +123,8 @@ func (s *Simulator) startRefund(t *sim.Trade, number string, amount int64, notif
 	return r, nil
 }
 
-func (s *Simulator) findRefund(name string) (*sim.Trade, *sim.Refund, bool) {
-	t, ok := s.w.Books.ByID(name)
-	if !ok {
-		return nil, nil, false
-	}
-	r, ok := t.Refund(name)
-	return t, r, ok
-}
-
 func (s *Simulator) finishRefund(id string) {
-	t, r, ok := s.findRefund(id)
+	t, r, ok := s.w.Books.RefundByID(id)
 	switch {
 	case !ok || r.State != sim.RefundPending:
 		return
@@ -146,7 +137,7 @@ func (s *Simulator) finishRefund(id string) {
 }
 
 func (s *Simulator) queryRefund(r *sim.Request) sim.Reply {
-	t, refund, ok := s.findRefund(r.PathValue("number"))
+	t, refund, ok := s.w.Books.RefundByID(r.PathValue("number"))
 	if !ok || refund.Reference != r.PathValue("number") {
 		return noResource()
 	}
