@@ -42,6 +42,13 @@ type ReturnReader interface {
 	ReadReturn(ctx context.Context, attempt Attempt, in Inbound) (Handle, error)
 }
 
+// Launcher is for a checkout that starts only from the provider's own script. Pay redirects to
+// PayRequest.LaunchURL with a query of its making, and the hub serves the page for that query.
+type Launcher interface {
+	// LaunchPage returns a whole HTML page, or an error that wraps ErrForged for a query that Pay did not make.
+	LaunchPage(query url.Values) ([]byte, error)
+}
+
 // PayerIdentifier learns the payer's id at a wallet through OAuth.
 type PayerIdentifier interface {
 	AuthorizeURL(redirectURL, state string) string
@@ -84,6 +91,7 @@ type PayRequest struct {
 	Items       []Item // Empty, or summing to Amount.
 	NotifyURL   string // The channel's address with the reference in its path.
 	ReturnURL   string
+	LaunchURL   string // Where the hub serves the channel's Launcher.
 }
 
 // Payer is who pays.

@@ -104,7 +104,8 @@ func (r *Rig) Request(amount money.Money, method, flow string) provider.PayReque
 			CustomerID: "C0000000000000000001", CreatedAt: now, ExpiresAt: now.Add(time.Hour),
 		},
 		Description: "Tea & biscuits", NotifyURL: r.HubURL + "/notify" + path, ReturnURL: r.HubURL + "/return" + path,
-		Payer: provider.Payer{Name: "Ana Exemplo", Email: "ana@example.com", Document: "31415926590", IP: "127.0.0.1"},
+		LaunchURL: r.HubURL + "/pay/launch/" + r.World.Channel,
+		Payer:     provider.Payer{Name: "Ana Exemplo", Email: "ana@example.com", Document: "31415926590", IP: "127.0.0.1"},
 	}
 }
 

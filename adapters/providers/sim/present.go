@@ -14,9 +14,11 @@ import (
 func (w *World) Present(ctx context.Context, reference string, action provider.Action) error {
 	var known bool
 	var err error
+	// A redirect with fields leads to a page of the hub, which hands them to the provider's script.
+	forSDK := action.Type == provider.ActionAppSDK || (action.Type == provider.ActionRedirect && len(action.Fields) > 0)
 	w.Do(func() {
 		_, known = w.Books.Trade(reference)
-		if sdk, ok := w.simulator.(SDKPresenter); ok && !known && action.Type == provider.ActionAppSDK {
+		if sdk, ok := w.simulator.(SDKPresenter); ok && !known && forSDK {
 			known, err = true, sdk.PresentSDK(action.Value, action.Fields)
 		}
 	})
