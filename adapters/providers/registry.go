@@ -4,6 +4,8 @@ package providers
 import (
 	"payhub/adapters/providers/alipay"
 	alipaysandbox "payhub/adapters/providers/alipay/sandbox"
+	"payhub/adapters/providers/amazonpay"
+	amazonpaysandbox "payhub/adapters/providers/amazonpay/sandbox"
 	"payhub/adapters/providers/assist"
 	assistsandbox "payhub/adapters/providers/assist/sandbox"
 	"payhub/adapters/providers/cmb"
@@ -41,6 +43,7 @@ func All() []Provider {
 		{worldpay.Driver(), worldpaysandbox.New},
 		{assist.Driver(), assistsandbox.New},
 		{doku.Driver(), dokusandbox.New},
+		{amazonpay.Driver(), amazonpaysandbox.New},
 		{paypal.Driver(), paypalsandbox.New},
 	}
 }

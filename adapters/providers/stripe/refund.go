@@ -68,7 +68,7 @@ func (g *gateway) QueryRefund(ctx context.Context, req provider.RefundRequest) (
 	switch {
 	case err != nil && !missing(err):
 		return provider.RefundFact{}, classify(err)
-	case err != nil, refund == nil, refund.PaymentIntent != nil && refund.PaymentIntent.ID != intent:
+	case missing(err), refund == nil, refund.PaymentIntent != nil && refund.PaymentIntent.ID != intent:
 		return provider.RefundFact{Status: provider.RefundNotFound}, nil
 	default:
 		return refundFact(refund)

@@ -12,10 +12,10 @@ const largestAmount = 999_999_999_999
 var smallestCharges = map[money.Currency]int64{"USD": 50, "EUR": 50, "BRL": 50, "GBP": 30, "JPY": 50}
 
 func decimals(c money.Currency) int {
-	switch {
-	case strings.Contains("BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF", string(c)):
+	switch c {
+	case "BIF", "CLP", "DJF", "GNF", "JPY", "KMF", "KRW", "MGA", "PYG", "RWF", "VND", "VUV", "XAF", "XOF", "XPF":
 		return 0
-	case strings.Contains("BHD JOD KWD OMR TND", string(c)):
+	case "BHD", "JOD", "KWD", "OMR", "TND":
 		return 3
 	default:
 		return 2
