@@ -223,6 +223,8 @@ func unwrap(s string) string {
 	s = strings.TrimFunc(s, padding)
 	switch {
 	case s == "":
+	case len(s) >= 2 && s[0] == '\'' && s[len(s)-1] == '\'':
+		s = strings.TrimFunc(s[1:len(s)-1], padding)
 	case s[0] == '`' || s[0] == '\'':
 		s = strings.TrimFunc(s[1:], padding)
 	case len(s) >= 3 && strings.HasPrefix(s, `="`) && s[len(s)-1] == '"':
