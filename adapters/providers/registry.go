@@ -17,6 +17,8 @@ import (
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/paypal"
 	paypalsandbox "payhub/adapters/providers/paypal/sandbox"
+	"payhub/adapters/providers/paytm"
+	paytmsandbox "payhub/adapters/providers/paytm/sandbox"
 	"payhub/adapters/providers/sim"
 	"payhub/adapters/providers/stripe"
 	stripesandbox "payhub/adapters/providers/stripe/sandbox"
@@ -45,6 +47,7 @@ func All() []Provider {
 		{doku.Driver(), dokusandbox.New},
 		{amazonpay.Driver(), amazonpaysandbox.New},
 		{paypal.Driver(), paypalsandbox.New},
+		{paytm.Driver(), paytmsandbox.New},
 	}
 }
 
