@@ -113,7 +113,7 @@ func (s *Service) capture(ctx context.Context, link channel.Link, p *Payment, a 
 	var failure error
 	trail := p.About(a.Reference).Call(ctx, s.Clock.Now(), "capture", func(ctx context.Context) { fact, failure = capturer.Capture(ctx, p.ForProvider(a)) })
 	if failure != nil {
-		if err := s.Store.Enqueue(ctx, a.checkJob(s.Clock.Now().Add(unknownRetry))); err != nil {
+		if err := s.Store.Enqueue(ctx, a.checkJob(job.Sparse(s.Clock.Now(), a.CreatedAt, unknownRetry))); err != nil {
 			return nil, err
 		}
 		return nil, s.noAnswer(ctx, link, failure, trail)

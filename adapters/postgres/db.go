@@ -1,0 +1,92 @@
+// Package postgres is the hub's one store. It implements each domain package's Store, a file per subject.
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/pgdialect"
+
+	"payhub/adapters/keyring"
+	"payhub/domain/clock"
+	"payhub/outbox"
+)
+
+// Config says how to reach the database.
+type Config struct {
+	URL         string
+	Connections int
+	Keys        keyring.Ring
+	Clock       clock.Clock
+}
+
+// DB is a pool of connections to the hub's database.
+type DB struct {
+	bun   *bun.DB
+	keys  keyring.Ring
+	clock clock.Clock
+	cache cache
+	wake  chan struct{}
+}
+
+// Open connects, and checks that the database answers.
+func Open(ctx context.Context, cfg Config) (*DB, error) {
+	conn, err := pgx.ParseConfig(cfg.URL)
+	if err != nil {
+		return nil, err
+	}
+	// bun writes values into the SQL, so preparing would only churn the statement cache.
+	conn.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol
+	if conn.ConnectTimeout == 0 {
+		conn.ConnectTimeout = 5 * time.Second
+	}
+	for name, value := range map[string]string{
+		"application_name": "payhub", "client_encoding": "UTF8", "standard_conforming_strings": "on", "jit": "off",
+		// A frozen node must not keep its row locks, nor a runaway query its connection.
+		"idle_in_transaction_session_timeout": "20s", "statement_timeout": "30s",
+	} {
+		if conn.RuntimeParams[name] == "" {
+			conn.RuntimeParams[name] = value
+		}
+	}
+	pool := stdlib.OpenDB(*conn, stdlib.OptionAfterConnect(func(_ context.Context, c *pgx.Conn) error {
+		c.TypeMap().RegisterType(&pgtype.Type{Name: "timestamptz", OID: pgtype.TimestamptzOID, Codec: &pgtype.TimestamptzCodec{ScanLocation: time.UTC}})
+		return nil
+	}))
+	pool.SetMaxOpenConns(cfg.Connections)
+	pool.SetMaxIdleConns(cfg.Connections)
+	pool.SetConnMaxIdleTime(5 * time.Minute)
+
+	// Unknown columns are passed over so that a node keeps working while a newer one migrates.
+	db := &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock, wake: make(chan struct{}, 1)}
+	if err := db.Ping(ctx); err != nil {
+		_ = pool.Close()
+		return nil, fmt.Errorf("connect to Postgres: %w", err)
+	}
+	return db, nil
+}
+
+// Ping checks that the database answers.
+func (db *DB) Ping(ctx context.Context) error { return db.bun.PingContext(ctx) }
+
+// Close ends every connection.
+func (db *DB) Close() error { return db.bun.Close() }
+
+// Outbox is the table of jobs.
+func (db *DB) Outbox() outbox.Table { return outbox.Table{DB: db.bun} }
+
+// JobsDue receives after a commit that left jobs due.
+func (db *DB) JobsDue() <-chan struct{} { return db.wake }
+
+// WakeRelay has the relay look for due jobs now.
+func (db *DB) WakeRelay() {
+	select {
+	case db.wake <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,79 @@
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"go.opentelemetry.io/otel/propagation"
+
+	"payhub/domain/job"
+	"payhub/domain/page"
+	"payhub/outbox"
+)
+
+func sameWork(j job.Job) func(outbox.Job) bool {
+	return func(row outbox.Job) bool {
+		return row.Kind == j.Kind.Name && row.ObjectID == j.Object && row.RelatedID == j.Related
+	}
+}
+
+func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
+	now, trace := db.clock.Now(), propagation.MapCarrier{}
+	propagation.TraceContext{}.Inject(ctx, trace)
+	return db.within(ctx, func(t *tx) error {
+		for _, j := range jobs {
+			at := cmp.Or(j.RunAt, now)
+			t.jobsDue = t.jobsDue || !at.After(now)
+			// One statement cannot upsert a row twice.
+			if i := slices.IndexFunc(t.jobs, sameWork(j)); i >= 0 {
+				if at.Before(t.jobs[i].RunAt) {
+					t.jobs[i].RunAt = at
+				}
+				continue
+			}
+			t.jobs = append(t.jobs, outbox.Job{
+				Stream: string(j.Kind.Stream), Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related, AppID: j.AppID, Lane: j.Lane,
+				RunAt: at, Trace: trace["traceparent"], CreatedAt: now,
+			})
+		}
+		return nil
+	})
+}
+
+func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {
+	return db.within(ctx, func(t *tx) error {
+		for _, j := range jobs {
+			t.jobs = slices.DeleteFunc(t.jobs, sameWork(j))
+			if err := db.queue(t, outbox.Delete(db.bun, outbox.Job{Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related})); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// FinishJobs removes leased jobs in the transaction that records their effect.
+func (db *DB) FinishJobs(ctx context.Context, jobs []outbox.Job) error {
+	return db.write(ctx, outbox.Finish(db.bun, jobs))
+}
+
+// DeadJobs lists dead jobs, newest first.
+func (db *DB) DeadJobs(ctx context.Context, s outbox.Selection, r page.Request) (page.List[outbox.Job], error) {
+	return pagedBySerial(ctx, db, outbox.SelectDead(db.bun, s), r, func(j outbox.Job) int64 { return j.ID })
+}
+
+// DeadJobIDs lists the ids of dead jobs.
+func (db *DB) DeadJobIDs(ctx context.Context, s outbox.Selection) ([]int64, error) {
+	return all[int64](ctx, db, outbox.SelectDead(db.bun, s).Column("id").Order("id"))
+}
+
+// ReviveJobs gives dead jobs a fresh set of tries, and returns them.
+func (db *DB) ReviveJobs(ctx context.Context, s outbox.Selection) ([]outbox.Job, error) {
+	return all[outbox.Job](ctx, db, outbox.Revive(db.bun, s, db.clock.Now()))
+}
+
+// DiscardJobs drops dead jobs, and returns them.
+func (db *DB) DiscardJobs(ctx context.Context, s outbox.Selection) ([]outbox.Job, error) {
+	return all[outbox.Job](ctx, db, outbox.Discard(db.bun, s))
+}

@@ -1,0 +1,45 @@
+package postgres
+
+import (
+	"context"
+
+	"payhub/domain/inbox"
+	"payhub/domain/notice"
+	"payhub/domain/payment"
+	"payhub/domain/problem"
+	"payhub/domain/provider"
+)
+
+func (db *DB) InsertNotification(ctx context.Context, n inbox.Notification) error {
+	return db.write(ctx, db.insert(&n))
+}
+
+func (db *DB) Notification(ctx context.Context, id string) (inbox.Notification, error) {
+	return one[inbox.Notification](ctx, db, "notification", byID[inbox.Notification](db, "", id))
+}
+
+func (db *DB) FindAttempt(ctx context.Context, channel string, s provider.Signal) (*payment.Attempt, error) {
+	for _, way := range []struct{ condition, name string }{
+		{"reference = ?", s.Reference},
+		{"provider_id = ?", s.ProviderID},
+		{"reference = (SELECT source FROM refund_parts WHERE reference = ?)", s.RefundReference},
+		{"reference IN (SELECT source FROM refund_parts WHERE provider_id = ?)", s.RefundID},
+	} {
+		if way.name == "" {
+			continue
+		}
+		q := from[payment.Attempt](db).Where("channel = ?", channel).Where(way.condition, way.name).Limit(1)
+		if a, err := ref[payment.Attempt](ctx, db, "attempt", q); !problem.IsNotFound(err) {
+			return a, err
+		}
+	}
+	return nil, problem.NotFound("attempt")
+}
+
+func (db *DB) SaveNotice(ctx context.Context, n notice.Notice) error {
+	return db.write(ctx, db.insert(&n).On("CONFLICT (id) DO UPDATE").Set("sent_at = excluded.sent_at"))
+}
+
+func (db *DB) Notice(ctx context.Context, id string) (notice.Notice, error) {
+	return one[notice.Notice](ctx, db, "notice", byID[notice.Notice](db, "", id))
+}

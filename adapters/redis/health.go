@@ -1,0 +1,81 @@
+package redis
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"payhub/domain/routing"
+)
+
+// The window slides in buckets. They are named by the hub's clock, and Redis's own expiry only tidies up.
+const bucket = 10 * time.Second
+
+func (c *Client) healthKeys(channel string) []string {
+	newest := c.clock.Now().Unix() / int64(bucket.Seconds())
+	var keys []string
+	for n := range int64(routing.Window / bucket) {
+		key := "payhub:health:" + channel + ":" + strconv.FormatInt(newest-n, 10)
+		keys = append(keys, key+":requests", key+":successes")
+	}
+	return keys
+}
+
+func probeKey(channel string) string { return "payhub:probe:" + channel }
+
+// Sample implements routing.Health.
+func (c *Client) Sample(ctx context.Context, channel string) (s routing.Sample, known bool) {
+	known = c.try(ctx, func(ctx context.Context) error {
+		counts, err := c.redis.MGet(ctx, c.healthKeys(channel)...).Result()
+		for i, count := range counts {
+			text, _ := count.(string)
+			n, _ := strconv.Atoi(text) // A missing bucket counts nothing.
+			if i%2 == 0 {
+				s.Requests += n
+			} else {
+				s.Successes += n
+			}
+		}
+		return err
+	})
+	s.Successes = max(s.Successes, 0)
+	return s, known
+}
+
+var addHealth = redis.NewScript(`
+	for i = 1, 2 do
+		redis.call('INCRBY', KEYS[i], ARGV[i])
+		redis.call('EXPIRE', KEYS[i], ARGV[3])
+	end`)
+
+// Add implements routing.Health.
+func (c *Client) Add(ctx context.Context, channel string, change routing.Sample) {
+	c.try(ctx, func(ctx context.Context) error {
+		return addHealth.Run(ctx, c.redis, c.healthKeys(channel)[:2], change.Requests, change.Successes, int((routing.Window + bucket).Seconds())).Err()
+	})
+}
+
+var takeProbe = redis.NewScript(`
+	local due = tonumber(redis.call('GET', KEYS[1]))
+	if due and due > tonumber(ARGV[1]) then return 0 end
+	redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])
+	return due and 1 or 0`)
+
+// TakeProbe implements routing.Health.
+func (c *Client) TakeProbe(ctx context.Context, channel string) (taken bool) {
+	now := c.clock.Now()
+	c.try(ctx, func(ctx context.Context) (err error) {
+		taken, err = takeProbe.Run(ctx, c.redis, []string{probeKey(channel)}, now.Unix(), now.Add(routing.ProbeEvery).Unix(), int(routing.Window.Seconds())).Bool()
+		return err
+	})
+	return taken
+}
+
+// Reset implements routing.Health.
+func (c *Client) Reset(ctx context.Context, channel string) {
+	c.try(ctx, func(ctx context.Context) error {
+		return c.redis.Del(ctx, append(c.healthKeys(channel), probeKey(channel))...).Err()
+	})
+}

@@ -1,0 +1,96 @@
+// Package redis holds what the hub can afford to lose: locks, channel health and counts of wrong guesses.
+// No method fails. When Redis does not answer, each carries on in the way that its interface describes.
+package redis
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-redsync/redsync/v4"
+	"github.com/go-redsync/redsync/v4/redis/goredis/v9"
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/redis/go-redis/v9/maintnotifications"
+
+	"payhub/domain/clock"
+)
+
+const (
+	callTimeout = 500 * time.Millisecond
+	// restAfterFailure keeps a dead Redis from adding its timeout to every request.
+	restAfterFailure = 2 * time.Second
+)
+
+// Client is a connection to Redis.
+type Client struct {
+	redis     *redis.Client
+	locks     *redsync.Redsync
+	clock     clock.Clock
+	restUntil atomic.Int64
+	local     localStrikes
+}
+
+func init() { logging.Disable() } // The client reports an outage once, itself.
+
+// Open takes a redis:// or rediss:// address. It does not need Redis to be up.
+func Open(address string, c clock.Clock) (*Client, error) {
+	options, err := redis.ParseURL(address)
+	if err != nil {
+		return nil, err
+	}
+	options.DialTimeout, options.ReadTimeout, options.WriteTimeout, options.PoolTimeout = callTimeout, callTimeout, callTimeout, callTimeout
+	options.MaxRetries, options.DialerRetries, options.DisableIdentity = -1, 1, true
+	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
+	client := redis.NewClient(options)
+	return &Client{redis: client, locks: redsync.New(goredis.NewPool(client)), clock: c}, nil
+}
+
+// Ping checks that Redis answers.
+func (c *Client) Ping(ctx context.Context) error { return c.redis.Ping(ctx).Err() }
+
+// Close ends every connection.
+func (c *Client) Close() error { return c.redis.Close() }
+
+// try runs a call unless Redis has just failed, and reports whether it worked.
+func (c *Client) try(ctx context.Context, call func(context.Context) error) bool {
+	if time.Now().UnixNano() < c.restUntil.Load() {
+		return false
+	}
+	err := call(context.WithoutCancel(ctx))
+	if err == nil || errors.Is(err, redis.Nil) {
+		return true
+	}
+	if last := c.restUntil.Swap(time.Now().Add(restAfterFailure).UnixNano()); time.Since(time.Unix(0, last)) > time.Minute {
+		slog.WarnContext(ctx, "carrying on without Redis", "error", err)
+	}
+	return false
+}
+
+// lockExpiry outlasts a few calls to a provider. Nothing renews it: a holder that outlives it loses only the saving.
+const lockExpiry = 45 * time.Second
+
+// Lock implements guard.Locker.
+func (c *Client) Lock(ctx context.Context, name string) (unlock func(), ok bool) {
+	mutex := c.locks.NewMutex("payhub:lock:"+name, redsync.WithExpiry(lockExpiry))
+	for deadline := time.Now().Add(5 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		taken := false
+		up := c.try(ctx, func(ctx context.Context) error {
+			err := mutex.TryLockContext(ctx)
+			if _, taken = errors.AsType[*redsync.ErrTaken](err); taken || errors.Is(err, redsync.ErrFailed) {
+				taken = true
+				return nil
+			}
+			return err
+		})
+		if !up {
+			return func() {}, true
+		}
+		if !taken {
+			return func() { _, _ = mutex.UnlockContext(context.WithoutCancel(ctx)) }, true // A lock that cannot be released expires.
+		}
+	}
+	return func() {}, false
+}
