@@ -11,8 +11,8 @@ import (
 type Refunder interface {
 	// Refund sends a refund. An error of kind WindowClosed makes it a manual payout.
 	Refund(ctx context.Context, req RefundRequest) (RefundFact, error)
-	// QueryRefund asks what became of one. For a refund made outside the hub, only Attempt and
-	// the names that the signal gave are set.
+	// QueryRefund asks what became of one. For a refund made outside the hub, only Attempt, Earlier and
+	// the names that the signal gave are set, and Amount when a statement gave it.
 	QueryRefund(ctx context.Context, req RefundRequest) (RefundFact, error)
 }
 

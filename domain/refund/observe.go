@@ -192,7 +192,7 @@ func (s *Service) fetch(ctx context.Context, link channel.Link, f *file, a *paym
 		req.ProviderID = cmp.Or(req.ProviderID, signal.RefundID)
 		requests = append(requests, req)
 	} else if named {
-		requests = append(requests, provider.RefundRequest{Attempt: f.ForProvider(a), Reference: signal.RefundReference, ProviderID: signal.RefundID})
+		requests = append(requests, f.outsideRequest(a, signal))
 	}
 	for r, p := range f.parts() {
 		if !named && p.Source == a.Reference && p.inFlight() {
@@ -209,4 +209,19 @@ func (s *Service) fetch(ctx context.Context, link channel.Link, f *file, a *paym
 		facts[i] = fact
 	}
 	return facts, nil
+}
+
+// outsideRequest asks about a refund that the hub did not make. Earlier counts all that the hub has sent, so that
+// a provider which knows only a running total cannot pass one of those off under a made-up name.
+func (f *file) outsideRequest(a *payment.Attempt, signal provider.Signal) provider.RefundRequest {
+	req := provider.RefundRequest{Attempt: f.ForProvider(a), Reference: signal.RefundReference, ProviderID: signal.RefundID}
+	if signal.Refund != nil {
+		req.Amount = signal.Refund.Amount
+	}
+	for _, p := range f.parts() {
+		if p.Source == a.Reference && p.TransferReference == "" && (p.Status == Succeeded || p.inFlight()) {
+			req.Earlier += p.Amount
+		}
+	}
+	return req
 }
