@@ -24,7 +24,7 @@ linters:
     errcheck:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     misspell:
-      ignore-rules: [exsit, accout, unknow, invailid] # Providers' own spellings.
+      ignore-rules: [exsit, accout, unknow, invailid, automatico] # Providers' own spellings.
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -92,8 +92,7 @@ type MandateStatus string
 
 // The mandate statuses.
 const (
-	// MandateNotFound is all that some providers say, both before the payer signs and after they revoke.
-	MandateNotFound MandateStatus = "not_found"
+	MandateNotFound MandateStatus = "not_found" // Some providers hear of a mandate only when the payer signs.
 	MandatePending  MandateStatus = "pending"
 	MandateActive   MandateStatus = "active"
 	MandateEnded    MandateStatus = "ended"

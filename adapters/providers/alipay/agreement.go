@@ -118,13 +118,21 @@ type agreement struct {
 	NextTime string `json:"next_deduct_time"`
 }
 
+// aboutAgreement prefers Alipay's own number, which does not depend on the channel's scene.
+func (g *gateway) aboutAgreement(action string, m provider.Mandate) request {
+	if m.ProviderID != "" {
+		return newRequest("alipay.user.agreement."+action, agreementNumber{m.ProviderID})
+	}
+	return newRequest("alipay.user.agreement."+action, g.agreementKey(m))
+}
+
 func (g *gateway) QueryMandate(ctx context.Context, m provider.Mandate) (provider.MandateFact, error) {
-	a, err := call[agreement](ctx, g, newRequest("alipay.user.agreement.query", g.agreementKey(m)))
+	a, err := call[agreement](ctx, g, g.aboutAgreement("query", m))
 	switch {
-	case hasCode(err, "USER_AGREEMENT_NOT_EXIST"):
+	case hasCode(err, "USER_AGREEMENT_NOT_EXIST") && m.ProviderID == "":
 		return provider.MandateFact{Status: provider.MandateNotFound}, nil
-	case hasCode(err, "AGREEMENT_HAS_UNSIGNED"):
-		return provider.MandateFact{Status: provider.MandateEnded, Reason: "AGREEMENT_HAS_UNSIGNED"}, nil
+	case hasCode(err, "USER_AGREEMENT_NOT_EXIST", "AGREEMENT_HAS_UNSIGNED"):
+		return provider.MandateFact{Status: provider.MandateEnded, Reason: provider.Classify(err).Code}, nil
 	case err != nil:
 		return provider.MandateFact{}, err
 	case a.Status == "TEMP":
@@ -137,7 +145,7 @@ func (g *gateway) QueryMandate(ctx context.Context, m provider.Mandate) (provide
 }
 
 func (g *gateway) EndMandate(ctx context.Context, m provider.Mandate, _ provider.Payer) error {
-	_, err := call[outcome](ctx, g, newRequest("alipay.user.agreement.unsign", g.agreementKey(m)))
+	_, err := call[outcome](ctx, g, g.aboutAgreement("unsign", m))
 	if hasCode(err, "AGREEMENT_NOT_EXIST", "AGREEMENT_NOT_EXSIT", "USER_AGREEMENT_NOT_EXIST", "USER_AGREEMENT_STATUS_NOT_NORMAL") {
 		return nil
 	}

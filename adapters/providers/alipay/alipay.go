@@ -59,7 +59,7 @@ type settings struct {
 	QRProduct       string `json:"precreate_product_code" default:"FACE_TO_FACE_PAYMENT" doc:"The contract's product code for QR payments."`
 	WalletProduct   string `json:"in_wallet_product_code" default:"JSAPI_PAY" doc:"The contract's product code for payments inside the wallet."`
 	CycleProduct    string `json:"cycle_product_code" default:"CYCLE_PAY_AUTH" doc:"The contract's product code for cycle deduction. Newer contracts have GENERAL_WITHHOLDING."`
-	SignScene       string `json:"sign_scene" default:"INDUSTRY|DIGITAL_MEDIA" doc:"The contract's scene for agreements. Agreements are found by it, so it must not change while any stand."`
+	SignScene       string `json:"sign_scene" default:"INDUSTRY|DIGITAL_MEDIA" doc:"The contract's scene for agreements."`
 	MaxDeduction    int64  `json:"max_deduction" default:"10000" doc:"The most that one deduction may take, in fen. Dearer plans are refused."`
 	DeductionHours  string `json:"deduction_hours" default:"8-20" doc:"The hours of Beijing time in which deductions are sent."`
 }

@@ -86,6 +86,9 @@ func (g *gateway) adopt(ctx context.Context, req provider.PayRequest) (provider.
 	if err != nil {
 		return provider.Started{}, provider.Errorf(provider.Unknown, "", "could not read the invoice: %v", err)
 	}
+	if fact.Status == provider.StatusPending {
+		fact.Status = provider.StatusProcessing // Nobody waits for the payer.
+	}
 	return provider.Started{ProviderID: fact.ProviderID, Handle: fact.Handle, Action: fact.Action, Fact: &fact}, nil
 }
 
