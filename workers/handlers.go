@@ -14,6 +14,7 @@ import (
 	"payhub/domain/notice"
 	"payhub/domain/payment"
 	"payhub/domain/refund"
+	"payhub/domain/subscription"
 	"payhub/outbox"
 )
 
@@ -29,14 +30,15 @@ type Handler struct {
 
 // Services are the use cases that jobs call.
 type Services struct {
-	Channels     *channel.Service
-	Payments     *payment.Service
-	Refunds      *refund.Service
-	Disputes     *dispute.Service
-	Entitlements *entitlement.Service
-	Events       *event.Service
-	Notices      *notice.Service
-	Inbox        *inbox.Service
+	Channels      *channel.Service
+	Payments      *payment.Service
+	Refunds       *refund.Service
+	Disputes      *dispute.Service
+	Entitlements  *entitlement.Service
+	Events        *event.Service
+	Notices       *notice.Service
+	Inbox         *inbox.Service
+	Subscriptions *subscription.Service
 }
 
 // Handlers maps each kind of job to its use case.
@@ -49,6 +51,7 @@ func Handlers(s Services) map[job.Kind]Handler {
 		job.ExpirePayment:       {Run: on(s.Payments.Expire)},
 		job.CheckDisputes:       {Run: on(s.Disputes.Check)},
 		job.MaintainChannel:     {Run: on(s.Channels.Maintain)},
+		job.AdvanceSubscription: {Run: on(s.Subscriptions.Advance)},
 		job.SendNotice:          {Run: on(s.Notices.Send)},
 		job.DeliverWebhook: {
 			Run: func(ctx context.Context, j outbox.Job) error { return s.Events.Deliver(ctx, j.ObjectID, j.RelatedID) },

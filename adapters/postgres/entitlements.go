@@ -80,5 +80,5 @@ func (db *DB) ListUsage(ctx context.Context, c entitlement.Customer, r page.Requ
 }
 
 func (db *DB) Ungranted(ctx context.Context, before time.Time) ([]string, error) {
-	return all[string](ctx, db, db.bun.NewRaw(`SELECT id FROM payments WHERE status = 'paid' AND granted_at IS NULL AND paid_at < ? ORDER BY paid_at LIMIT 1000`, before))
+	return all[string](ctx, db, db.bun.NewRaw(`SELECT id FROM payments WHERE status = 'paid' AND granted_at IS NULL AND subscription_id IS NULL AND paid_at < ? ORDER BY paid_at LIMIT 1000`, before))
 }

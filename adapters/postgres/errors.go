@@ -21,14 +21,16 @@ var ErrUnavailable = errors.New("the database is unavailable")
 
 // refusals gives the constraints that callers can run into. Each one's name is its problem's code.
 var refusals = map[string]struct{ field, message string }{
-	"order_exists":     {"order_id", "already has a payment"},
-	"refund_conflict":  {"refund_no", "was used for another refund"},
-	"refund_too_large": {"amount", "is more than is left to refund"},
-	"request_conflict": {"request_id", "was used for another credit or amount"},
-	"duplicate_event":  {"", "the event was received before"},
-	"channel_exists":   {"name", "another channel has that name"},
-	"product_exists":   {"code", "another product has that code"},
-	"coupon_exists":    {"code", "another coupon has that code"},
+	"order_exists":        {"order_id", "already has a payment"},
+	"refund_conflict":     {"refund_no", "was used for another refund"},
+	"refund_too_large":    {"amount", "is more than is left to refund"},
+	"request_conflict":    {"request_id", "was used for another credit or amount"},
+	"duplicate_event":     {"", "the event was received before"},
+	"channel_exists":      {"name", "another channel has that name"},
+	"product_exists":      {"code", "another product has that code"},
+	"plan_exists":         {"code", "another plan has that code"},
+	"subscription_exists": {"plan", "the customer already has a subscription to its product"},
+	"coupon_exists":       {"code", "another coupon has that code"},
 }
 
 // Classes of SQLSTATE: connection, rolled back (as by a deadlock), out of resources, shutting down or timed out, I/O.

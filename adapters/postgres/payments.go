@@ -84,7 +84,7 @@ func (db *DB) InsertAttempt(ctx context.Context, a *payment.Attempt) error {
 }
 
 func (db *DB) UpdateAttempt(ctx context.Context, a *payment.Attempt) error {
-	return db.write(ctx, db.update(a).ExcludeColumn("payment_id", "app_id", "number", "channel", "method", "flow", "routing", "amount", "currency", "created_at"))
+	return db.write(ctx, db.update(a).ExcludeColumn("payment_id", "app_id", "number", "channel", "method", "flow", "routing", "amount", "currency", "recurring", "created_at"))
 }
 
 func (db *DB) SaveTender(ctx context.Context, t *payment.Tender) error {

@@ -21,6 +21,11 @@ type Store interface {
 	InsertProduct(ctx context.Context, p Product) error
 	UpdateProduct(ctx context.Context, p Product) error
 	ListProducts(ctx context.Context, appID string, r page.Request) (page.List[Product], error)
+	Plan(ctx context.Context, appID, code string) (Plan, error)
+	LockPlan(ctx context.Context, appID, code string) (Plan, error)
+	InsertPlan(ctx context.Context, p Plan) error
+	UpdatePlan(ctx context.Context, p Plan) error
+	ListPlans(ctx context.Context, appID string, r page.Request) (page.List[Plan], error)
 	Coupon(ctx context.Context, appID, code string) (Coupon, error)
 	LockCoupon(ctx context.Context, appID, code string) (Coupon, error)
 	InsertCoupon(ctx context.Context, c Coupon) error

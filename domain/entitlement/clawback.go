@@ -40,6 +40,9 @@ func (g *Grant) Align(s Standing, now time.Time) {
 	} else if !g.TermEndsAt.IsZero() {
 		term := g.TermEndsAt.Sub(g.StartsAt)
 		g.ExpiresAt = g.TermEndsAt.Add(-time.Duration(money.Share(int64(term), gone, whole))).Truncate(time.Microsecond)
+		if !g.HeldUntil.IsZero() && (gone == 0 || g.HeldUntil.Before(g.ExpiresAt)) {
+			g.ExpiresAt = g.HeldUntil
+		}
 	}
 
 	switch {

@@ -30,33 +30,38 @@ const (
 // Grant is a feature or credits that a customer holds because of one payment.
 // For credits, Amount is always Remaining + Used + TakenBack.
 type Grant struct {
-	ID         string            `json:"id" bun:",pk"`
-	AppID      string            `json:"-"`
-	CustomerID string            `json:"-"`
-	PaymentID  string            `json:"payment_id"`
-	Kind       catalog.GrantKind `json:"kind" enum:"feature,credits"`
-	Name       string            `json:"name"`
-	Status     Status            `json:"status" enum:"active,frozen,revoked"`
-	Amount     int64             `json:"amount"`
-	Remaining  int64             `json:"remaining"`
-	Used       int64             `json:"used"`
-	TakenBack  int64             `json:"taken_back"`
-	Debt       int64             `json:"debt,omitempty" doc:"Credits that were used and then refunded. The next grant settles them."`
-	StartsAt   time.Time         `json:"starts_at"`
-	ExpiresAt  time.Time         `json:"expires_at,omitzero" bun:",nullzero" doc:"Absent for life."`
-	CreatedAt  time.Time         `json:"created_at"`
+	ID             string            `json:"id" bun:",pk"`
+	AppID          string            `json:"-"`
+	CustomerID     string            `json:"-"`
+	PaymentID      string            `json:"payment_id"`
+	SubscriptionID string            `json:"subscription_id,omitempty" bun:",nullzero"`
+	Kind           catalog.GrantKind `json:"kind" enum:"feature,credits"`
+	Name           string            `json:"name"`
+	Status         Status            `json:"status" enum:"active,frozen,revoked"`
+	Amount         int64             `json:"amount"`
+	Remaining      int64             `json:"remaining"`
+	Used           int64             `json:"used"`
+	TakenBack      int64             `json:"taken_back"`
+	Debt           int64             `json:"debt,omitempty" doc:"Credits that were used and then refunded. The next grant settles them."`
+	StartsAt       time.Time         `json:"starts_at"`
+	ExpiresAt      time.Time         `json:"expires_at,omitzero" bun:",nullzero" doc:"Absent for life."`
+	CreatedAt      time.Time         `json:"created_at"`
 
 	// TermEndsAt is the end that was paid for, before any clawback shortened it.
 	TermEndsAt time.Time `json:"-" bun:",nullzero"`
+	// HeldUntil is where its subscription ends it: later than its term in a grace, earlier after a cancellation.
+	HeldUntil time.Time `json:"-" bun:",nullzero"`
+	Rollover  bool      `json:"-"`
 }
 
 // Change is what the app is told when a payment's grants change.
 type Change struct {
-	CustomerID string   `json:"customer_id"`
-	PaymentID  string   `json:"payment_id"`
-	OrderID    string   `json:"order_id"`
-	Grants     []*Grant `json:"grants" nullable:"false"`
-	Version    int64    `json:"version" doc:"The payment's version."`
+	CustomerID     string   `json:"customer_id"`
+	PaymentID      string   `json:"payment_id"`
+	SubscriptionID string   `json:"subscription_id,omitempty"`
+	OrderID        string   `json:"order_id"`
+	Grants         []*Grant `json:"grants" nullable:"false"`
+	Version        int64    `json:"version" doc:"The payment's version."`
 }
 
 // Correction is an append-only record of a change to a grant other than its use.

@@ -31,6 +31,8 @@ type Store interface {
 	InsertCorrection(ctx context.Context, c Correction) error
 	GrantsOfPayment(ctx context.Context, paymentID string) ([]*Grant, error)
 	LockGrantsOfPayment(ctx context.Context, paymentID string) ([]*Grant, error)
+	// LockGrantsOfSubscription locks those that are held, or whose term lasts, until a time or later.
+	LockGrantsOfSubscription(ctx context.Context, subscriptionID string, since time.Time) ([]*Grant, error)
 	// CurrentGrants lists, oldest first, the grants that are not revoked, ended or spent, and those in debt.
 	CurrentGrants(ctx context.Context, c Customer, now time.Time) ([]*Grant, error)
 	// LockCurrentGrants locks those of one kind and name.

@@ -22,7 +22,7 @@ const redriveAfter = 10 * time.Minute
 func (s *Service) Settle(ctx context.Context, paymentID string) error {
 	return s.Store.InTx(ctx, func(ctx context.Context) error {
 		p, err := s.Store.LockPayment(ctx, "", paymentID)
-		if err != nil || p.Status != payment.Paid {
+		if err != nil || p.Status != payment.Paid || waitsForPeriod(p) {
 			return err
 		}
 		if p.GrantedAt.IsZero() {
@@ -48,27 +48,37 @@ func (s *Service) Redrive(ctx context.Context) error {
 }
 
 func (s *Service) grant(ctx context.Context, p *payment.Payment) error {
-	now, customer := s.Clock.Now(), Customer{AppID: p.AppID, ID: p.CustomerID}
-	grants := make([]*Grant, len(p.Grants))
+	grants := s.draftGrants(p)
 	for i, rule := range p.Grants {
-		g := &Grant{
-			ID: id.New("grt"), AppID: p.AppID, CustomerID: p.CustomerID, PaymentID: p.ID, Kind: rule.Kind, Name: rule.Name,
-			Status: Active, Amount: rule.Amount, Remaining: rule.Amount, StartsAt: now, CreatedAt: now,
-		}
 		if rule.Days > 0 {
-			if err := s.schedule(ctx, customer, g, rule.Days); err != nil {
+			if err := s.schedule(ctx, Customer{AppID: p.AppID, ID: p.CustomerID}, grants[i], rule.Days); err != nil {
 				return err
 			}
 		}
-		grants[i] = g
 	}
-	if err := s.repayDebts(ctx, customer, grants); err != nil {
+	return s.issue(ctx, p, grants)
+}
+
+// draftGrants makes one grant for each of a payment's rules, from now and for life.
+func (s *Service) draftGrants(p *payment.Payment) []*Grant {
+	now, grants := s.Clock.Now(), make([]*Grant, len(p.Grants))
+	for i, rule := range p.Grants {
+		grants[i] = &Grant{
+			ID: id.New("grt"), AppID: p.AppID, CustomerID: p.CustomerID, PaymentID: p.ID, Kind: rule.Kind, Name: rule.Name,
+			Status: Active, Amount: rule.Amount, Remaining: rule.Amount, StartsAt: now, CreatedAt: now,
+		}
+	}
+	return grants
+}
+
+func (s *Service) issue(ctx context.Context, p *payment.Payment, grants []*Grant) error {
+	if err := s.repayDebts(ctx, Customer{AppID: p.AppID, ID: p.CustomerID}, grants); err != nil {
 		return err
 	}
 	if err := s.Store.InsertGrants(ctx, grants...); err != nil {
 		return err
 	}
-	p.GrantedAt = now
+	p.GrantedAt = s.Clock.Now()
 	if err := s.announce(ctx, p, EventGranted, grants); err != nil {
 		return err
 	}
@@ -109,7 +119,7 @@ func (s *Service) closeGaps(ctx context.Context, c Customer, name string) error 
 	now := s.Clock.Now()
 	end := now
 	for _, g := range held {
-		if before, shift := *g, end.Sub(g.StartsAt); g.StartsAt.After(now) && shift != 0 {
+		if before, shift := *g, end.Sub(g.StartsAt); g.StartsAt.After(now) && shift != 0 && g.SubscriptionID == "" {
 			g.StartsAt, g.ExpiresAt, g.TermEndsAt = end, g.ExpiresAt.Add(shift), g.TermEndsAt.Add(shift)
 			if err := s.correct(ctx, g, before, "rescheduled"); err != nil {
 				return err
@@ -197,7 +207,7 @@ func (s *Service) announce(ctx context.Context, p *payment.Payment, eventType ev
 	if err := s.Store.UpdatePayment(ctx, p); err != nil || len(grants) == 0 {
 		return err
 	}
-	change := Change{CustomerID: p.CustomerID, PaymentID: p.ID, OrderID: p.OrderID, Grants: grants, Version: p.Version}
+	change := Change{CustomerID: p.CustomerID, PaymentID: p.ID, SubscriptionID: p.SubscriptionID, OrderID: p.OrderID, Grants: grants, Version: p.Version}
 	return event.Emit(ctx, s.Events, eventType, p.About(p.ID), change)
 }
 

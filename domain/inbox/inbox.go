@@ -19,6 +19,7 @@ import (
 	"payhub/domain/problem"
 	"payhub/domain/provider"
 	"payhub/domain/refund"
+	"payhub/domain/subscription"
 	"payhub/domain/text"
 )
 
@@ -46,12 +47,13 @@ type Store interface {
 
 // Service receives and processes notifications.
 type Service struct {
-	Store    Store
-	Channels *channel.Service
-	Payments *payment.Service
-	Refunds  *refund.Service
-	Disputes *dispute.Service
-	Clock    clock.Clock
+	Store         Store
+	Channels      *channel.Service
+	Payments      *payment.Service
+	Refunds       *refund.Service
+	Disputes      *dispute.Service
+	Subscriptions *subscription.Service
+	Clock         clock.Clock
 }
 
 // Receive verifies and stores a message, and returns what to answer. A forged one changes nothing.
@@ -118,8 +120,15 @@ func (s *Service) Process(ctx context.Context, notificationID string) error {
 }
 
 func (s *Service) follow(ctx context.Context, link channel.Link, n Notification, signal provider.Signal) error {
-	if signal.Subject == provider.SubjectOther || signal.Subject == provider.SubjectMandate {
+	record := func(about audit.Subject) audit.Record {
+		about.ObjectID = n.ID
+		return about.Record(link.Name, n.ReceivedAt, "notification.received", audit.Detail{Note: n.Type, Request: link.Mask(n.Body)})
+	}
+	switch signal.Subject {
+	case provider.SubjectOther:
 		return nil
+	case provider.SubjectMandate:
+		return s.Subscriptions.Prompt(ctx, link, signal, record)
 	}
 	a, err := s.Store.FindAttempt(ctx, link.Name, signal)
 	if problem.IsNotFound(err) {
@@ -127,8 +136,7 @@ func (s *Service) follow(ctx context.Context, link channel.Link, n Notification,
 	} else if err != nil {
 		return err
 	}
-	about := audit.Subject{AppID: a.AppID, PaymentID: a.PaymentID, ObjectID: n.ID}
-	received := about.Record(link.Name, n.ReceivedAt, "notification.received", audit.Detail{Note: n.Type, Request: link.Mask(n.Body)})
+	received := record(audit.Subject{AppID: a.AppID, PaymentID: a.PaymentID})
 
 	switch {
 	case signal.Payment != nil && signal.Payment.Status != provider.StatusApproved:

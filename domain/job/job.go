@@ -43,6 +43,7 @@ var (
 	ExpirePayment       = Kind{"payment.expire", Sync}            // A payment.
 	CheckDisputes       = Kind{"dispute.check", Sync}             // An attempt's reference.
 	MaintainChannel     = Kind{"channel.maintain", Sync}          // A channel.
+	AdvanceSubscription = Kind{"subscription.advance", Sync}      // A subscription.
 	SendNotice          = Kind{"notice.send", Notice}             // A notice.
 )
 

@@ -83,8 +83,9 @@ type Attempt struct {
 	ExpiresAt time.Time `json:"-"`
 	PaidAt    time.Time `json:"paid_at,omitzero" bun:",nullzero"`
 
-	Handle provider.Handle  `json:"-"`
-	Action *provider.Action `json:"-"`
+	Handle    provider.Handle     `json:"-"`
+	Action    *provider.Action    `json:"-"`
+	Recurring *provider.Recurring `json:"-"`
 	// Settled says that the provider will take no more money under this reference, so the hub has stopped asking.
 	Settled bool `json:"-"`
 }
@@ -168,7 +169,7 @@ func (p *Payment) ForProvider(a *Attempt) provider.Attempt {
 	}
 	return provider.Attempt{
 		Reference: a.Reference, ProviderID: a.ProviderID, Handle: a.Handle, Method: a.Method, Flow: a.Flow, Amount: amount,
-		CustomerID: ProviderCustomerID(p.AppID, p.CustomerID), CreatedAt: a.CreatedAt, ExpiresAt: a.ExpiresAt,
+		CustomerID: ProviderCustomerID(p.AppID, p.CustomerID), CreatedAt: a.CreatedAt, ExpiresAt: a.ExpiresAt, Recurring: a.Recurring,
 	}
 }
 

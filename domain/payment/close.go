@@ -15,7 +15,12 @@ const lastQueryPatience = 15 * time.Minute
 
 // Cancel closes a payment that is not paid, and its attempts at their providers.
 func (s *Service) Cancel(ctx context.Context, appID, paymentID string) (*Payment, error) {
-	p, err := s.change(ctx, appID, paymentID, s.CancelLocked)
+	p, err := s.change(ctx, appID, paymentID, func(ctx context.Context, p *Payment) error {
+		if p.Renews() && p.Status.Open() {
+			return errRenews()
+		}
+		return s.CancelLocked(ctx, p)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -146,12 +146,17 @@ func (req Request) check(quote catalog.Quote) error {
 	if err := CheckReturnURL(req.ReturnURL); err != nil {
 		return err
 	}
-	for key, value := range req.Metadata {
+	return cmp.Or(CheckMetadata(req.Metadata), checkItems(req.Items, quote.Due.Amount+quote.Discount))
+}
+
+// CheckMetadata refuses an app's notes that are too long.
+func CheckMetadata(metadata map[string]string) error {
+	for key, value := range metadata {
 		if len(key) > maxMetadataBytes || len(value) > maxMetadataBytes {
 			return problem.Invalid("metadata", "too_long", "each key and value may have %d bytes", maxMetadataBytes)
 		}
 	}
-	return checkItems(req.Items, quote.Due.Amount+quote.Discount)
+	return nil
 }
 
 // CheckReturnURL refuses an address that a browser must not be sent to. The empty address passes.

@@ -35,7 +35,7 @@ func (s *Service) Observe(ctx context.Context, link channel.Link, reference stri
 		}
 		accepted := a.Status == AttemptPending || a.Status == AttemptProcessing
 		err := s.apply(ctx, link, p, a, fact)
-		declined = accepted && a.Status == AttemptFailed
+		declined = accepted && a.Status == AttemptFailed && !p.Renews()
 		return err
 	})
 	if err == nil && declined {
@@ -104,7 +104,8 @@ func raise(ctx context.Context, a *Attempt, reason Review) []event.Type {
 
 // collect books money that a provider took for the first time, and decides whether the payment keeps it.
 func (s *Service) collect(ctx context.Context, p *Payment, a *Attempt, fact provider.PaymentFact) ([]event.Type, error) {
-	if fact.Amount.Amount <= 0 || fact.Amount.Amount > money.Max || fact.Amount.Currency == "" {
+	free := a.Recurring != nil && fact.Amount.Amount == 0 // A trial, or a bill that credit covers.
+	if (fact.Amount.Amount <= 0 && !free) || fact.Amount.Amount > money.Max || fact.Amount.Currency == "" {
 		return nil, errors.New("the provider reported a payment without a usable amount")
 	}
 	now := s.Clock.Now()
@@ -155,7 +156,7 @@ func (s *Service) surplus(ctx context.Context, p *Payment, a *Attempt) (ExcessKi
 // lateness lets an app keep money for an expired payment, where it covers all that was due on the same terms.
 func (s *Service) lateness(ctx context.Context, p *Payment, a *Attempt) (ExcessKind, error) {
 	app, err := s.Store.App(ctx, p.AppID)
-	accepted := err == nil && app.AcceptLatePayments && a.Amount == p.Amount
+	accepted := err == nil && app.AcceptLatePayments && a.Amount == p.Amount && p.SubscriptionID == ""
 	if accepted && p.Coupon != "" {
 		accepted, err = s.Catalog.Redeem(ctx, p.AppID, p.Coupon)
 	}

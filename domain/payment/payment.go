@@ -52,6 +52,8 @@ type Payment struct {
 	AmountRefunded int64             `json:"amount_refunded" doc:"Without refunds of excess."`
 	Currency       money.Currency    `json:"currency"`
 	Product        string            `json:"product,omitempty"`
+	SubscriptionID string            `json:"subscription_id,omitempty" bun:",nullzero"`
+	Enrollment     *Enrollment       `json:"enrollment,omitempty" doc:"Set when paying also gives consent to later charges."`
 	Coupon         string            `json:"coupon,omitempty"`
 	Discount       int64             `json:"discount,omitempty"`
 	TopUp          bool              `json:"top_up,omitempty"`

@@ -145,5 +145,5 @@ func (s *Service) publish(ctx context.Context, p *Payment, events ...event.Type)
 			return err
 		}
 	}
-	return nil
+	return s.tellSubscription(ctx, p)
 }

@@ -83,6 +83,8 @@ func (s *Service) checkPayable(ctx context.Context, p *Payment) error {
 		return problem.Conflict("payment_paid", "the payment is already paid")
 	case !p.Status.Open():
 		return problem.Conflict("payment_closed", "the payment is %s", p.Status)
+	case p.Renews():
+		return errRenews()
 	case !s.Clock.Now().Before(p.ExpiresAt):
 		return problem.Conflict("payment_closed", "the payment is expired")
 	}
@@ -94,13 +96,16 @@ func (s *Service) intend(ctx context.Context, p *Payment, choice routing.Choice)
 	if len(p.Attempts) >= maxAttempts {
 		return nil, problem.Conflict("too_many_attempts", "a payment can have %d attempts", maxAttempts)
 	}
-	routes, err := s.Router.Routes(ctx, routing.Request{Choice: choice, AppID: p.AppID, Amount: p.Due(), Accept: func(r routing.Route) error {
-		return s.CheckPayer(ctx, r, p.Payer)
-	}})
+	routes, err := s.Routes(ctx, p, choice)
 	if err != nil {
 		return nil, err
 	}
 	return routes, s.addAttempt(ctx, p, routes[0])
+}
+
+// Routes lists the ways in which a choice can take what is due from the payment's payer, best first.
+func (s *Service) Routes(ctx context.Context, p *Payment, choice routing.Choice) ([]routing.Route, error) {
+	return s.Router.Routes(ctx, s.Routing(ctx, p, choice, func(r routing.Route) error { return s.CheckPayer(ctx, r, p.Payer) }))
 }
 
 // CheckPayer refuses a payer whose details the route's provider would refuse.
@@ -126,17 +131,28 @@ func MissingDetails(flow provider.Flow, payer provider.Payer) []provider.PayerFi
 
 // addAttempt commits the intent, with the check that finishes the work should this process die during the call.
 func (s *Service) addAttempt(ctx context.Context, p *Payment, r routing.Route) error {
+	a := s.newAttempt(p, r)
+	if p.Enrollment != nil {
+		a.Recurring = &provider.Recurring{Mandate: provider.Mandate{Reference: a.Reference}, Terms: p.Enrollment.Terms(r.Spec, a.CreatedAt)}
+	}
+	return s.insertAttempt(ctx, p, a, r)
+}
+
+func (s *Service) newAttempt(p *Payment, r routing.Route) *Attempt {
 	now, due := s.Clock.Now(), p.Due()
-	a := &Attempt{
+	return &Attempt{
 		Reference: id.Reference('A'), PaymentID: p.ID, AppID: p.AppID, Number: len(p.Attempts) + 1,
 		Channel: r.Channel.Name, Method: r.Method.Name, Flow: r.Flow.Name, Routing: r.Reason, Status: AttemptUnknown,
 		Amount: due.Amount, Currency: due.Currency, CreatedAt: now, ChangedAt: now, ExpiresAt: p.ExpiresAt,
 	}
+}
+
+func (s *Service) insertAttempt(ctx context.Context, p *Payment, a *Attempt, r routing.Route) error {
 	p.Attempts = append(p.Attempts, a)
 	if err := s.Store.InsertAttempt(ctx, a); err != nil {
 		return err
 	}
-	return s.Store.Enqueue(ctx, a.checkJob(r.Channel.Poll.Next(now, now)))
+	return s.Store.Enqueue(ctx, a.checkJob(r.Channel.Poll.Next(a.CreatedAt, a.CreatedAt)))
 }
 
 // send calls the provider for the newest attempt. Only a definite refusal moves on to the next route.

@@ -82,7 +82,9 @@ func (s *Service) AddTenders(ctx context.Context, appID, paymentID string, reque
 }
 
 // TakesTenders reports whether a gift card or the balance may go towards the payment.
-func (p *Payment) TakesTenders() bool { return !p.TopUp && len(p.Tenders) < maxTenders }
+func (p *Payment) TakesTenders() bool {
+	return !p.TopUp && p.SubscriptionID == "" && len(p.Tenders) < maxTenders
+}
 
 func (s *Service) findTenders(ctx context.Context, p *Payment, guesser string, requests []TenderRequest) ([]offer, error) {
 	offers := make([]offer, len(requests))

@@ -38,11 +38,12 @@ type Origin string
 
 // The origins. Those of support and excess are system refunds, which run in batches.
 const (
-	OriginApp      Origin = "app"
-	OriginStaff    Origin = "staff"
-	OriginSupport  Origin = "support"
-	OriginExcess   Origin = "excess"
-	OriginProvider Origin = "provider" // Made in the provider's dashboard, or by the bank.
+	OriginApp          Origin = "app"
+	OriginStaff        Origin = "staff"
+	OriginSupport      Origin = "support"
+	OriginExcess       Origin = "excess"
+	OriginSubscription Origin = "subscription" // For a period that was paid and not served.
+	OriginProvider     Origin = "provider"     // Made in the provider's dashboard, or by the bank.
 )
 
 // Refund is a request to give money back.
@@ -57,7 +58,7 @@ type Refund struct {
 	Partial        bool           `json:"partial" doc:"Some parts succeeded and some failed."`
 	Currency       money.Currency `json:"currency"`
 	Reason         string         `json:"reason,omitempty"`
-	Origin         Origin         `json:"origin" enum:"app,staff,support,excess,provider"`
+	Origin         Origin         `json:"origin" enum:"app,staff,support,excess,subscription,provider"`
 	RequestedBy    string         `json:"requested_by"`
 	Decision       *Decision      `json:"decision,omitempty" doc:"Finance's latest word on it."`
 	HasPayee       bool           `json:"has_payee,omitempty" doc:"Bank details for a manual payout were given."`

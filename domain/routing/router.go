@@ -28,6 +28,8 @@ type Request struct {
 	Choice
 	AppID  string
 	Amount money.Money
+	// Enrolls asks for the methods that also take a mandate.
+	Enrolls bool
 	// Accept, when set, keeps only the routes that it does not refuse.
 	Accept func(Route) error
 }
@@ -58,7 +60,7 @@ func (r *Router) Routes(ctx context.Context, req Request) ([]Route, error) {
 	var routes []Route
 	var misfit error
 	for _, c := range channels {
-		spec, _ := r.Channels.Providers.Spec(c.Provider)
+		spec := r.spec(c, req)
 		if _, offered := spec.Method(req.Method); !c.Serves(req.AppID) || cmp.Or(req.Channel, c.Name) != c.Name || (!offered && req.Channel == "") {
 			continue
 		}
@@ -86,15 +88,16 @@ func (r *Router) Routes(ctx context.Context, req Request) ([]Route, error) {
 	return routes, nil
 }
 
-// Offers lists, for each method that can take the amount, its cheapest route. accept may be nil.
-func (r *Router) Offers(ctx context.Context, appID string, amount money.Money, accept func(Route) error) ([]Route, error) {
+// Offers lists, for each method that can take the amount, its cheapest route.
+func (r *Router) Offers(ctx context.Context, req Request) ([]Route, error) {
 	channels, err := r.Channels.Store.Channels(ctx)
 	var routes []Route
 	for _, c := range channels {
-		spec, _ := r.Channels.Providers.Spec(c.Provider)
+		spec := r.spec(c, req)
 		for _, method := range spec.Methods {
-			route, misfit := fit(c, spec, Request{Choice: Choice{Method: method.Name}, Amount: amount, Accept: accept})
-			if misfit != nil || !c.Serves(appID) {
+			req.Method = method.Name
+			route, misfit := fit(c, spec, req)
+			if misfit != nil || !c.Serves(req.AppID) || cmp.Or(req.Channel, c.Name) != c.Name {
 				continue
 			}
 			if i := slices.IndexFunc(routes, func(o Route) bool { return o.Method.Name == method.Name }); i < 0 {
@@ -107,9 +110,23 @@ func (r *Router) Offers(ctx context.Context, appID string, amount money.Money, a
 	return routes, err
 }
 
+func (r *Router) spec(c channel.Channel, req Request) provider.Spec {
+	spec, _ := r.Channels.Providers.Spec(c.Provider)
+	if req.Enrolls {
+		return spec.ForMandates()
+	}
+	return spec
+}
+
 func fit(c channel.Channel, spec provider.Spec, req Request) (Route, error) {
 	if !c.Enabled {
 		return Route{}, problem.Invalid("channel", "channel_disabled", "the channel %s is disabled", c.Name)
+	}
+	if len(spec.Methods) == 0 {
+		return Route{}, problem.Invalid("channel", "subscriptions_not_supported", "the channel %s takes no subscriptions", c.Name)
+	}
+	if usual, _ := spec.Method(c.Method); !slices.ContainsFunc(usual.Flows, func(f provider.Flow) bool { return cmp.Or(c.Flow, f.Name) == f.Name }) {
+		c.Method, c.Flow = "", "" // The channel's defaults take no mandate.
 	}
 	method, ok := spec.Method(cmp.Or(req.Method, c.Method))
 	if !ok {

@@ -1,6 +1,6 @@
 -- a paid payment has each of its grants, or the job that will make them
 SELECT p.id FROM payments p LEFT JOIN (SELECT payment_id, count(*) AS n FROM grants GROUP BY 1) g ON g.payment_id = p.id
-WHERE p.status = 'paid' AND CASE WHEN p.granted_at IS NULL
+WHERE p.status = 'paid' AND p.subscription_id IS NULL AND CASE WHEN p.granted_at IS NULL
     THEN NOT EXISTS (SELECT FROM outbox WHERE object_id = p.id AND kind = 'entitlement.settle')
     ELSE coalesce(g.n, 0) <> CASE jsonb_typeof(p.grants) WHEN 'array' THEN jsonb_array_length(p.grants) ELSE 0 END END;
 
