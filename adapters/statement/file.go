@@ -183,7 +183,8 @@ func (f File) eachMember(visit func(sheet) error) error {
 		return &Error{File: f.Name, Cause: fmt.Sprintf("the zip holds more than the limit of %d files", MaxMembers)}
 	}
 	for _, member := range archive.File {
-		name := f.Name + ": " + guessText(member.Name)
+		name, _ := guessText(member.Name)
+		name = f.Name + ": " + name
 		switch extension := strings.ToLower(path.Ext(member.Name)); {
 		case member.UncompressedSize64 == 0, strings.HasPrefix(path.Base(member.Name), "."):
 			continue

@@ -224,7 +224,7 @@ func (t *table) clean(cell string) string {
 	case t.gbk:
 		cell = fromGBK(cell)
 	default:
-		cell = guessText(cell)
+		cell, _ = guessText(cell)
 	}
 	return unwrap(cell)
 }

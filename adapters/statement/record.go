@@ -7,6 +7,9 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
+
 	"payhub/domain/money"
 	"payhub/domain/provider"
 )
@@ -55,20 +58,27 @@ const maxIDBytes = 255
 
 var (
 	scientificID = regexp.MustCompile(`^\d([.,]\d+[eE]\+?|[eE]\+)\d+$`)
-	roundedID    = regexp.MustCompile(`^\d{15}0{5,}$|^\d{16,}[.,]0+$`)
+	roundedID    = regexp.MustCompile(`^\d{15}0{10,}$|^\d{16,}[.,]0+$`) // Fewer zeros could be a real id.
+	formattedID  = regexp.MustCompile(`^\d{1,3}([.,\p{Z}]\d{3}){2,}([.,]\d+)?$|^\d+,\d*[1-9]\d*$`)
 	decimalID    = regexp.MustCompile(`^(\d+)[.,]0+$`)
 )
 
 // ID is an identifier, which may be empty. One that a spreadsheet took for a number and rounded is refused.
 func (r *Record) ID(column string) string {
-	id := narrow(r.Text(column))
+	id := r.Text(column)
+	if !isASCII(id) {
+		id = norm.NFC.String(width.Fold.String(id))
+		if _, sure := guessText(r.cells[r.table.index(column)]); !sure && !r.table.gbk {
+			r.Fail(column, "is in a code page that the file does not name; save it as UTF-8")
+		}
+	}
 	switch {
 	case id == "":
 	case len(id) > maxIDBytes || strings.ContainsFunc(id, unicode.IsControl) || (id[0] == '#' && strings.ContainsAny(id[1:], "#!?/")):
 		r.Fail(column, "is not an id")
-	case !isDigit(id[0]) || (!strings.ContainsAny(id, ".,+") && !strings.HasSuffix(id, "00000")):
-	case scientificID.MatchString(id) || roundedID.MatchString(id):
-		r.Fail(column, "is an id that a spreadsheet turned into a number, losing digits; use the provider's own file, or open the column as text")
+	case !isDigit(id[0]) || (!strings.ContainsAny(id, ".,+ \u00a0\u202f") && !strings.HasSuffix(id, "00000")):
+	case scientificID.MatchString(id) || roundedID.MatchString(id) || formattedID.MatchString(id):
+		r.Fail(column, "is an id that a spreadsheet turned into a number; use the provider's own file, or open the column as text")
 	default:
 		return decimalID.ReplaceAllString(id, "$1")
 	}
@@ -96,7 +106,7 @@ func (r *Record) Kind(column string, kinds Kinds) provider.RowKind {
 	if kind, ok := kinds[text]; ok {
 		return kind
 	}
-	folded := r.table.folded(text)
+	folded := r.table.folded(strings.TrimSuffix(text, ".0"))
 	for word, kind := range kinds {
 		if folded != "" && r.table.folded(word) == folded {
 			return kind

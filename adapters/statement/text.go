@@ -193,28 +193,28 @@ func fromGBK(s string) string {
 	return text
 }
 
-// guessText decodes a value of a file whose header does not show its encoding. Chinese comes as
-// pairs of high bytes, while Western text has them singly between ASCII letters.
-func guessText(s string) string {
+// guessText decodes a value of a file whose header does not show its encoding. It is sure of UTF-8, and of
+// Windows-1252, whose letters come singly among ASCII ones. Anything else may be GBK or another code page.
+func guessText(s string) (text string, sure bool) {
 	if utf8.ValidString(s) {
-		return s
+		return s, true
 	}
-	high := 0
-	for i := range len(s) {
-		high += int(s[i] >> 7)
-	}
-	text := fromGBK(s)
-	wide := utf8.RuneCountInString(strings.Map(func(r rune) rune {
-		if r < utf8.RuneSelf {
-			return -1
+	var western strings.Builder
+	for rest, run := s, 0; rest != ""; {
+		r, size := utf8.DecodeRuneInString(rest)
+		if r == utf8.RuneError {
+			r = charmap.Windows1252.DecodeByte(rest[0])
 		}
-		return r
-	}, text))
-	if !strings.ContainsRune(text, utf8.RuneError) && high == 2*wide {
-		return text
+		if run++; r < utf8.RuneSelf {
+			run = 0
+		}
+		if run > 2 || (run == 2 && !unicode.Is(unicode.Latin, r)) {
+			return fromGBK(s), false
+		}
+		western.WriteRune(r)
+		rest = rest[size:]
 	}
-	text, _ = charmap.Windows1252.NewDecoder().String(s)
-	return text
+	return western.String(), true
 }
 
 // unwrap drops padding, and the marks that keep a spreadsheet from reading a value as a number.

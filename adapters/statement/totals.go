@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"payhub/domain/money"
 )
@@ -93,6 +94,7 @@ func (t *table) takeAside(r *Record, first string) bool {
 	case t.startsSummary(first, r.cells):
 	case slices.ContainsFunc(totalLabels, func(l string) bool { return strings.EqualFold(l, label) }) && t.lacksKeys(r, first):
 		t.checkColumnSums(r, first)
+	case !slices.ContainsFunc(r.cells, hasDigit): // Units or a remark: a movement has an amount and a date.
 	default:
 		return false
 	}
@@ -101,6 +103,8 @@ func (t *table) takeAside(r *Record, first string) bool {
 	}
 	return true
 }
+
+func hasDigit(cell string) bool { return strings.ContainsFunc(cell, unicode.IsDigit) }
 
 // lacksKeys tells a row of totals from a data row whose first value happens to read "Total".
 func (t *table) lacksKeys(r *Record, label string) bool {

@@ -152,12 +152,10 @@ func TestARefundWhoseReplyWasLostIsFoundAmongTheOperations(t *testing.T) {
 	assert.Equal(t, attempt.ProviderID+".3", query().ProviderID)
 }
 
-func fetch(t *testing.T, rig *providertest.Rig, day civil.Date) (rows []provider.Row, err error) {
-	err = rig.Gateway.(provider.StatementFetcher).FetchStatement(t.Context(), day, func(row provider.Row) error {
-		rows = append(rows, row)
-		return nil
+func fetch(t *testing.T, rig *providertest.Rig, day civil.Date) ([]provider.Row, error) {
+	return providertest.Collect(func(emit func(provider.Row) error) error {
+		return rig.Gateway.(provider.StatementFetcher).FetchStatement(t.Context(), day, emit)
 	})
-	return rows, err
 }
 
 func TestTheStatementHoldsOneDayWhetherFetchedOrUploaded(t *testing.T) {
@@ -179,9 +177,7 @@ func TestTheStatementHoldsOneDayWhetherFetchedOrUploaded(t *testing.T) {
 		{Kind: "payment", Reference: attempt.Reference, ProviderID: attempt.ProviderID, Amount: 150_000, Currency: "RUB", Time: rows[0].Time},
 		{Kind: "refund", ProviderID: attempt.ProviderID + ".2", PaymentReference: attempt.Reference, PaymentProviderID: attempt.ProviderID, Amount: 1000, Currency: "RUB", Time: rows[1].Time},
 	}, rows)
-	uploaded, err := providertest.Parse(assist.Driver(), rig.DayFile(day))
-	require.NoError(t, err)
-	assert.Equal(t, rows, uploaded)
+	assert.Equal(t, rows, rig.Uploaded(day))
 }
 
 const result = `<result firstcode='0' secondcode='0' count='1'><order><ordernumber> A1 </ordernumber><ordercurrency>RUB</ordercurrency>
@@ -196,7 +192,7 @@ func TestAStatementOfAnotherPeriodOrCountIsRefused(t *testing.T) {
 	_, err := fetch(t, rig, "2025-02-27")
 	require.ErrorContains(t, err, "Assist listed another period")
 
-	_, err = providertest.Parse(assist.Driver(), []byte(strings.Replace(result, "count='1'", "count='2'", 1)))
+	_, err = providertest.Parsed(assist.Driver(), strings.Replace(result, "count='1'", "count='2'", 1))
 	require.ErrorContains(t, err, `states the count "2", and holds 1 orders`)
 }
 
@@ -244,6 +240,6 @@ func FuzzANotificationNeedsItsCheckvalue(f *testing.F) {
 }
 
 func FuzzStatement(f *testing.F) {
-	providertest.FuzzStatements(f, assist.Driver(), result,
+	providertest.FuzzFiles(f, assist.Driver(), result,
 		"ordernumber;billnumber;operationtype;operationstate;amount;currency;operationdate\nA1;5000000000000001.2;300;Success;5.00;RUB;01.03.2025 09:15:07\n")
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"time"
 
@@ -138,6 +139,8 @@ func withNames(row provider.Row, orderNumber, operationNumber string) provider.R
 	return row
 }
 
+var billNumber = regexp.MustCompile(`^\d{15,16}(\.\d+)?$`)
+
 // parseTable reads the operations as CSV, which is Format=1.
 var parseTable = statement.Layouts(statement.Layout{
 	Columns: []string{"ordernumber", "billnumber", "operationtype", "operationstate", "amount", "currency", "operationdate"},
@@ -145,6 +148,8 @@ var parseTable = statement.Layouts(statement.Layout{
 		row := provider.Row{Kind: r.Kind("operationtype", kinds), Currency: r.Currency("currency"), Time: r.Time("operationdate")}
 		row.Amount = r.Amount("amount", row.Currency)
 		switch {
+		case !billNumber.MatchString(r.ID("billnumber")):
+			r.Fail("billnumber", "is not a bill number")
 		case r.Is("operationstate", stateSuccess):
 			r.Emit(withNames(row, r.ID("ordernumber"), r.ID("billnumber")))
 		case !r.Is("operationstate", stateInProcess, "Failure", "TimeOut"):

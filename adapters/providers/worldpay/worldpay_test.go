@@ -182,12 +182,8 @@ func TestADaysEventsAreSeenByInquiryAndOnTheStatement(t *testing.T) {
 
 	rig.Advance(72 * time.Hour)
 	var got []string
-	for _, file := range [][]byte{rig.DayFile(day), rig.DayFile(day.AddDays(3))} {
-		rows, err := providertest.Parse(worldpay.Driver(), file)
-		require.NoError(t, err)
-		for _, row := range rows {
-			got = append(got, string(row.Kind)+" "+money.New(row.Amount, row.Currency).String()+" "+money.New(row.Fee, row.Currency).Decimal())
-		}
+	for _, row := range append(rig.Uploaded(day), rig.Uploaded(day.AddDays(3))...) {
+		got = append(got, string(row.Kind)+" "+money.New(row.Amount, row.Currency).String()+" "+money.New(row.Fee, row.Currency).Decimal())
 	}
 	assert.Equal(t, []string{
 		"payment 25.99 EUR 0.71", "refund 5.99 EUR 0.00", "refund_reversal 5.99 EUR 0.00",
@@ -263,6 +259,6 @@ func FuzzANotificationIsNeverAFact(f *testing.F) {
 }
 
 func FuzzStatement(f *testing.F) {
-	providertest.FuzzStatements(f, worldpay.Driver(),
+	providertest.FuzzFiles(f, worldpay.Driver(),
 		"Order Code,Event,Event Date,Currency,Amount,Commission,Reference\nA1,CAPTURED,2025-03-01 10:00:00,EUR,25.99,-0.71,3000000001\n,TRANSFER_FAILED,2025-03-01,EUR,-5,0,TR1\n# Rows: 2\n")
 }
