@@ -61,11 +61,7 @@ func WorkStream(name string) (string, error) {
 // List returns a page of dead letters.
 func (d *DeadLetters) List(ctx context.Context, s outbox.Selection, r page.Request) (page.List[DeadLetter], error) {
 	jobs, err := d.DB.DeadJobs(ctx, s, r)
-	letters := page.List[DeadLetter]{Data: make([]DeadLetter, len(jobs.Data)), NextCursor: jobs.NextCursor}
-	for i, j := range jobs.Data {
-		letters.Data[i] = letterOf(j)
-	}
-	return letters, err
+	return page.Map(jobs, letterOf), err
 }
 
 // Replay gives dead jobs a fresh set of tries, and counts them. Repeating it finds none.

@@ -4,7 +4,6 @@ package ledger
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"payhub/domain/money"
@@ -25,13 +24,11 @@ const (
 	Bank          Account = "bank"           // Payouts in, manual refunds out.
 )
 
-const walletPrefix = "wallet:"
-
 // Clearing is what a channel's provider holds for the merchant. It is zero when all is settled.
 func Clearing(channel string) Account { return Account("channel:" + channel) }
 
 // Wallet is what a gift card or a customer's balance can spend.
-func Wallet(id string) Account { return Account(walletPrefix + id) }
+func Wallet(id string) Account { return Account("wallet:" + id) }
 
 // Kind is why money moved.
 type Kind string
@@ -77,9 +74,6 @@ func (e Entry) Between(debit, credit Account, m money.Money) Entry {
 	e.Debit, e.Credit, e.Amount, e.Currency = debit, credit, m.Amount, m.Currency
 	return e
 }
-
-// IsWallet reports whether the account is a gift card's or a balance's.
-func (a Account) IsWallet() bool { return strings.HasPrefix(string(a), walletPrefix) }
 
 // Balance is an account's debits less its credits in one currency.
 type Balance struct {

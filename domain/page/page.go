@@ -37,3 +37,12 @@ func Of[T any](rows []T, r Request, cursor func(T) string) List[T] {
 
 // Whole is a list that is short enough never to be paged.
 func Whole[T any](rows []T) List[T] { return List[T]{Data: append([]T{}, rows...)} }
+
+// Map is the same page with each item converted.
+func Map[T, U any](list List[T], convert func(T) U) List[U] {
+	converted := List[U]{Data: make([]U, len(list.Data)), NextCursor: list.NextCursor}
+	for i, item := range list.Data {
+		converted.Data[i] = convert(item)
+	}
+	return converted
+}

@@ -21,6 +21,7 @@ import (
 
 const (
 	defaultLifetime  = time.Hour
+	maxLifetime      = 30 * 24 * time.Hour
 	maxOrderIDBytes  = 512
 	maxMetadataBytes = 500
 )
@@ -138,6 +139,8 @@ func (req Request) check(quote catalog.Quote) error {
 		return problem.Invalid("customer_id", "required", "is required, because the payment gives something to a customer")
 	case req.TopUp && (req.Product != "" || req.Coupon != "" || len(req.Tenders) > 0):
 		return problem.Invalid("top_up", "invalid_top_up", "a top-up is a plain amount, without product, coupon or tenders")
+	case req.ExpiresIn > int64(maxLifetime.Seconds()):
+		return problem.Invalid("expires_in", "invalid_value", "must be at most %d seconds", int64(maxLifetime.Seconds()))
 	case req.Flow != "" && !req.Made():
 		return problem.Invalid("flow", "invalid_flow", "needs a method or a channel")
 	case slices.ContainsFunc(req.Orders, func(order string) bool { return order == "" || len(order) > maxOrderIDBytes }):

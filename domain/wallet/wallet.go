@@ -71,6 +71,7 @@ type Store interface {
 	job.Queue
 	audit.Log
 	ledger.Book
+	LedgerEntries(ctx context.Context, f ledger.Filter, r page.Request) (page.List[ledger.Entry], error)
 	Wallet(ctx context.Context, appID, id string) (*Wallet, error)
 	WalletByCode(ctx context.Context, appID, codeHash string) (*Wallet, error)
 	// LockWallets locks in the order of ids, so that two payments cannot deadlock.

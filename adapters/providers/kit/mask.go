@@ -2,6 +2,7 @@ package kit
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -24,55 +25,51 @@ var (
 // Mask hides a channel's secrets and payers' personal data in what goes to the audit log.
 type Mask struct {
 	secrets *strings.Replacer
+	names   []string
 }
 
-// NewMask hides the given values wherever they stand, and sensitive fields by their names.
-func NewMask(secrets []string) *Mask {
+// NewMask hides the given values wherever they stand, and sensitive fields by their names: the usual ones and those given.
+func NewMask(secrets []string, names ...string) *Mask {
 	var pairs []string
 	for _, s := range secrets {
 		if s = strings.TrimSpace(s); s != "" {
 			pairs = append(pairs, s, masked, url.QueryEscape(s), masked)
 		}
 	}
-	return &Mask{secrets: strings.NewReplacer(pairs...)}
+	return &Mask{secrets: strings.NewReplacer(pairs...), names: slices.Concat(names, sensitiveNames)}
 }
 
 // Text returns a URL or a JSON, form or XML body as storable text, masked and cut to size.
 func (m *Mask) Text(body []byte) string {
 	// Secrets go first, with room to spare, so that the cut cannot leave half of one.
 	text := m.secrets.Replace(string(body[:min(len(body), 2*maxAuditBytes)]))
-	text = maskFields(text[:min(len(text), maxAuditBytes)])
+	text = m.maskFields(text[:min(len(text), maxAuditBytes)])
 	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "")
 }
 
-func maskFields(text string) string {
+func (m *Mask) maskFields(text string) string {
 	switch trimmed := strings.TrimLeft(text, " \t\r\n\ufeff"); {
 	case strings.HasPrefix(trimmed, "{"), strings.HasPrefix(trimmed, "["):
-		return maskJSON(text)
+		return m.maskJSON(text)
 	case strings.HasPrefix(trimmed, "<"):
-		return maskXML(text)
+		return m.maskXML(text)
 	default:
-		return maskForm(text)
+		return m.maskForm(text)
 	}
 }
 
-func sensitive(name string) bool {
+func (m *Mask) sensitive(name string) bool {
 	name = strings.ToLower(name)
 	for _, part := range sensitiveParts {
 		if strings.Contains(name, part) {
 			return true
 		}
 	}
-	for _, whole := range sensitiveNames {
-		if name == whole {
-			return true
-		}
-	}
-	return false
+	return slices.Contains(m.names, name)
 }
 
 // maskJSON works on the text rather than a parsed value, so that a cut or broken body is masked too.
-func maskJSON(text string) string {
+func (m *Mask) maskJSON(text string) string {
 	var out strings.Builder
 	out.Grow(len(text))
 	name := ""
@@ -92,7 +89,7 @@ func maskJSON(text string) string {
 		switch {
 		case strings.HasPrefix(strings.TrimLeft(rest, " \t\r\n"), ":"):
 			name = value
-		case value != "" && sensitive(name):
+		case value != "" && m.sensitive(name):
 			value = masked
 		}
 		out.WriteString(text[:start+1])
@@ -102,7 +99,7 @@ func maskJSON(text string) string {
 	}
 }
 
-func maskXML(text string) string {
+func (m *Mask) maskXML(text string) string {
 	var out strings.Builder
 	for {
 		end := strings.IndexByte(text, '>')
@@ -113,7 +110,7 @@ func maskXML(text string) string {
 		out.WriteString(text[:end+1])
 		selfClosed := end > 0 && text[end-1] == '/'
 		text = text[end+1:]
-		if selfClosed || strings.HasPrefix(name, "/") || !sensitive(name) {
+		if selfClosed || strings.HasPrefix(name, "/") || !m.sensitive(name) {
 			continue
 		}
 		out.WriteString(masked)
@@ -126,7 +123,7 @@ func maskXML(text string) string {
 }
 
 // maskForm also decodes the values, which makes the log readable and shows JSON inside a form to maskJSON.
-func maskForm(text string) string {
+func (m *Mask) maskForm(text string) string {
 	prefix := ""
 	if address, query, ok := strings.Cut(text, "?"); ok && !strings.Contains(address, "=") {
 		prefix, text = address+"?", query
@@ -139,10 +136,10 @@ func maskForm(text string) string {
 		}
 		name, value = unescape(name), unescape(value)
 		switch {
-		case value != "" && (sensitive(name) || name == "code"):
+		case value != "" && (m.sensitive(name) || name == "code"):
 			value = masked
 		case strings.HasPrefix(value, "{"):
-			value = maskJSON(value)
+			value = m.maskJSON(value)
 		}
 		pairs[i] = name + "=" + value
 	}

@@ -1,0 +1,50 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+PREFIX  ?= $(HOME)/.local
+BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X payhub/app/hub.Version=$(VERSION)'
+TOOLS    = $(CURDIR)/bin/tools
+
+.PHONY: help run build install test lint tools docs dist
+
+help: ## List the targets
+	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | awk -F ':.*## ' '{printf "  make %-8s %s\n", $$1, $$2}'
+
+run: build ## Build and start payhub dev
+	bin/payhub dev $(ARGS)
+
+build: ## Write bin/payhub
+	$(BUILD) -o bin/payhub ./app/payhub
+
+install: build ## Copy the binary to PREFIX/bin (~/.local/bin)
+	install -d $(PREFIX)/bin
+	install bin/payhub $(PREFIX)/bin/payhub
+
+test: ## Run every test; they start the servers that they need
+	go test -timeout 15m ./...
+
+lint: $(TOOLS)/golangci-lint ## Type-check and lint all code, tests too
+	go build ./...
+	go vet ./...
+	$(TOOLS)/golangci-lint run
+
+tools: $(TOOLS)/golangci-lint $(TOOLS)/nats $(TOOLS)/stripe-mock .ci/node/node_modules ## Install what lint and the cross-checking tests use
+
+$(TOOLS)/golangci-lint:
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+$(TOOLS)/nats:
+	GOBIN=$(TOOLS) go install github.com/nats-io/natscli/nats@v0.5.0
+
+$(TOOLS)/stripe-mock:
+	GOBIN=$(TOOLS) go install github.com/stripe/stripe-mock@v0.203.0
+
+.ci/node/node_modules:
+	cd .ci/node && npm ci --no-audit --no-fund --ignore-scripts
+
+dist: ## Write static archives for Linux and macOS, with checksums, to dist/
+	rm -rf dist
+	for os in linux darwin; do for arch in amd64 arm64; do \
+		name=payhub_$(VERSION)_$${os}_$$arch; \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/$$name/payhub ./app/payhub && \
+		cp -R README.md docs deploy dist/$$name && tar -czf dist/$$name.tar.gz -C dist $$name && rm -r dist/$$name || exit 1; \
+	done; done
+	cd dist && $(shell command -v sha256sum || echo shasum -a 256) *.tar.gz > checksums.txt

@@ -1,0 +1,75 @@
+package hub
+
+import (
+	"context"
+	"time"
+
+	"payhub/domain/job"
+	"payhub/outbox"
+	"payhub/workers"
+)
+
+// Streams names every stream that the outbox feeds.
+func Streams() []string {
+	var names []string
+	for _, stream := range append(job.WorkStreams(), job.Events) {
+		names = append(names, string(stream))
+	}
+	return names
+}
+
+// Relay publishes the outbox.
+func (h *Hub) Relay() *outbox.Relay {
+	return &outbox.Relay{
+		Table: h.DB.Outbox(), Broker: h.Broker, Streams: Streams(), Final: string(job.Events),
+		SweepAfter: h.Config.SweepAfter, Now: h.Clock.Now, Wake: h.DB.JobsDue(),
+	}
+}
+
+// Pools has a pool of workers for each work stream.
+func (h *Hub) Pools() (pools []*workers.Pool) {
+	handlers := workers.Handlers(h.Services)
+	for stream, settings := range h.Config.Pools() {
+		pools = append(pools, &workers.Pool{
+			Stream: stream, Concurrency: settings.Workers, Policy: settings.Retries, Handlers: handlers,
+			RenewEvery: h.Config.SweepAfter / 4, DrainTimeout: h.Config.DrainTimeout,
+			DB: h.DB, Broker: h.Broker, DeadLetters: h.DeadLetters, Meter: h.Metrics, Clock: h.Clock,
+		})
+	}
+	return pools
+}
+
+// Scheduler has the periodic duties.
+func (h *Hub) Scheduler() *workers.Scheduler {
+	return &workers.Scheduler{Duties: []workers.Duty{
+		{Name: "grant what is paid", Every: time.Minute, Run: h.Entitlements.Redrive},
+		{Name: "mirror dead letters", Every: h.Config.SweepAfter / 3, Run: h.DeadLetters.Mirror},
+	}}
+}
+
+// Depths counts each stream's work.
+func (h *Hub) Depths(ctx context.Context) ([]outbox.Depth, error) {
+	return h.DB.Outbox().Depths(ctx, Streams(), h.Clock.Now())
+}
+
+// watch adds the gauges that are read from the database.
+func (h *Hub) watch() {
+	perStream := func(name, help string, value func(outbox.Depth) float64) {
+		h.Metrics.Gauge(name, help, "stream", func(ctx context.Context) (map[string]float64, error) {
+			depths, err := h.Depths(ctx)
+			values := map[string]float64{}
+			for _, d := range depths {
+				values[d.Stream] = value(d)
+			}
+			return values, err
+		})
+	}
+	perStream("payhub_jobs_due", "Jobs that are due or running.", func(d outbox.Depth) float64 { return float64(d.Due) })
+	perStream("payhub_dead_letters", "Dead letters that wait for an operator.", func(d outbox.Depth) float64 { return float64(d.Dead) })
+	perStream("payhub_oldest_job_seconds", "How long the oldest due job has waited.", func(d outbox.Depth) float64 {
+		if d.OldestDue.IsZero() {
+			return 0
+		}
+		return h.Clock.Now().Sub(d.OldestDue).Seconds()
+	})
+}

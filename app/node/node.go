@@ -1,0 +1,103 @@
+// Package node runs a hub's roles in one process.
+package node
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/gin-gonic/gin"
+	"golang.org/x/sync/errgroup"
+
+	"payhub/app/api"
+	"payhub/app/gateway"
+	"payhub/app/hub"
+	"payhub/app/public"
+	"payhub/app/web"
+)
+
+// Role is a part of the hub's work. Any number of nodes may have each.
+type Role string
+
+// The roles.
+const (
+	API       Role = "api"       // Both listeners.
+	Relay     Role = "relay"     // The outbox's relay and sweep.
+	Workers   Role = "workers"   // The pools, and the answers to the nats CLI.
+	Scheduler Role = "scheduler" // Periodic duties.
+)
+
+// AllRoles is what a node does by default.
+func AllRoles() []Role { return []Role{API, Relay, Workers, Scheduler} }
+
+// Listeners are a node's sockets. Every node has the internal one, for health and metrics; only the role api needs the public one.
+type Listeners struct {
+	Internal net.Listener
+	Public   net.Listener
+}
+
+// Run does the roles until ctx ends, and then lets what has begun finish.
+func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) error {
+	if err := h.Broker.EnsureStreams(ctx); err != nil {
+		slog.WarnContext(ctx, "NATS is not ready; work waits in the outbox until it is", "error", err)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	run := func(loop func(context.Context)) {
+		group.Go(func() error {
+			loop(ctx)
+			return nil
+		})
+	}
+
+	internal := web.NewEngine(h)
+	mountHealth(internal, h)
+	if slices.Contains(roles, API) {
+		api.Mount(internal, h)
+		gateway.Mount(internal, h)
+		outside := web.NewEngine(h)
+		public.Mount(outside, h)
+		group.Go(func() error { return web.Serve(ctx, listeners.Public, outside, h.Config.DrainTimeout) })
+	}
+	group.Go(func() error { return web.Serve(ctx, listeners.Internal, internal, h.Config.DrainTimeout) })
+	if slices.Contains(roles, Relay) {
+		run(h.Relay().Run)
+	}
+	if slices.Contains(roles, Workers) {
+		for _, pool := range h.Pools() {
+			run(pool.Run)
+		}
+		group.Go(func() error { return h.DeadLetters.Serve(ctx) })
+	}
+	if slices.Contains(roles, Scheduler) {
+		run(h.Scheduler().Run)
+	}
+	return group.Wait()
+}
+
+// readiness says which of the hub's servers answer.
+type readiness struct {
+	Postgres bool `json:"postgres"`
+	NATS     bool `json:"nats"`
+	Redis    bool `json:"redis"`
+}
+
+func mountHealth(engine *gin.Engine, h *hub.Hub) {
+	ready := func(ctx context.Context) readiness {
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		return readiness{Redis: h.Redis.Ping(ctx) == nil, Postgres: h.DB.Ping(ctx) == nil, NATS: h.Broker.Connected()}
+	}
+	engine.GET("/metrics", gin.WrapH(h.Metrics.Handler()))
+	engine.GET("/healthz", func(c *gin.Context) { c.String(http.StatusOK, "ok\n") })
+	// Only Postgres decides: without NATS or Redis a node still takes payments.
+	engine.GET("/readyz", func(c *gin.Context) {
+		if r := ready(c.Request.Context()); r.Postgres {
+			c.JSON(http.StatusOK, r)
+		} else {
+			c.JSON(http.StatusServiceUnavailable, r)
+		}
+	})
+}
