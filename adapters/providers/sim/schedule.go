@@ -161,7 +161,7 @@ func (w *World) deliver(ctx context.Context, t *timer) {
 			return // Still stored, so the next start sends it.
 		}
 		gaps := w.simulator.RetryGaps()
-		if w.simulator.Accepted(status, body) || t.Tries >= len(gaps) {
+		if status == intercepted || w.simulator.Accepted(status, body) || t.Tries >= len(gaps) {
 			w.schedule.stored.Delete(t.row())
 			return
 		}
@@ -171,15 +171,22 @@ func (w *World) deliver(ctx context.Context, t *timer) {
 	})
 }
 
+const intercepted = -1
+
 // post returns status 0 when the hub did not answer.
 func (w *World) post(ctx context.Context, m Message) (int, []byte) {
 	w.mu.Lock()
 	req, err := w.simulator.Deliver(m)
+	intercept := w.Intercept
 	w.journal.flush()
 	w.mu.Unlock()
 	if err != nil {
 		slog.Error("a simulator could not build a notification", "channel", w.Channel, "error", err)
 		return 0, nil
+	}
+	if intercept != nil {
+		intercept(req)
+		return intercepted, nil
 	}
 	resp, err := w.client.Do(req.WithContext(ctx))
 	if err != nil {

@@ -31,6 +31,8 @@ type Factory func(w *World) Simulator
 type World struct {
 	Config
 	Books *Books
+	// Intercept, when set, takes each signed notification instead of the hub, so that a test can send it its own way.
+	Intercept func(*http.Request)
 
 	mu        sync.Mutex
 	simulator Simulator

@@ -41,7 +41,7 @@ type simulator struct {
 
 // New builds the simulator. Its statements show no fees, so it charges none.
 func New(w *sim.World) sim.Simulator {
-	w.Books.Terms = sim.Terms{SettlementDays: 1, Zone: time.UTC}
+	w.Books.Terms = sim.Terms{FeeBasisPoints: 330, SettlementDays: 1, Zone: time.UTC}
 	s := &simulator{World: w, orders: sim.NewTable[order](w, "orders")}
 	w.Route("POST /pay/order.cfm", s.takeForm)
 	s.service("orderresult", sim.OpQuery, s.orderResult)

@@ -36,7 +36,7 @@ type simulator struct {
 
 // New builds the simulator.
 func New(w *sim.World) sim.Simulator {
-	w.Books.Terms = sim.Terms{FeeBasisPoints: 275, SettlementDays: 3, Zone: time.UTC}
+	w.Books.Terms = sim.Terms{FeeBasisPoints: 310, SettlementDays: 3, Zone: time.UTC}
 	s := &simulator{World: w, orders: sim.NewTable[order](w, "orders")}
 	w.Route("POST /jsp/merchant/xml/paymentService.jsp", s.serve)
 	w.Route("GET /app/hpp/integration/wpg/corporate", s.openPage)
