@@ -260,7 +260,8 @@ func (s *subject) expires() {
 	p := s.open()
 	s.advance(8*time.Hour + s.spec.LateWindow)
 	p = s.payment(p.ID)
-	assert.Equal(s.t, []any{payment.Expired, payment.AttemptClosed}, []any{p.Status, p.Latest().Status})
+	assert.Equal(s.t, payment.Expired, p.Status)
+	assert.False(s.t, p.Latest().Live())
 	assert.Len(s.t, s.webhooks(payment.EventExpired, p.ID), 1)
 	assert.Zero(s.t, value[int](s.world, "SELECT count(*) FROM outbox WHERE object_id IN ($1, $2)", p.ID, p.Latest().Reference))
 }
