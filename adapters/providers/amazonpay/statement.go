@@ -95,12 +95,7 @@ func (g *gateway) readReport(ctx context.Context, r report, emit func(provider.R
 	if err != nil {
 		return err
 	}
-	body, err := g.env.Download(req)
-	if err != nil {
-		return err
-	}
-	defer body.Close()
-	file, release, err := statement.Spool(r.DocumentID+".csv", body)
+	file, release, err := g.env.DownloadFile(req, r.DocumentID+".csv")
 	if err != nil {
 		return err
 	}
