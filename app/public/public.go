@@ -12,11 +12,12 @@ import (
 	"payhub/domain/payment"
 )
 
-// Mount adds /notify and /return.
+// Mount adds /notify, /return and /pay/launch.
 func Mount(engine *gin.Engine, h *hub.Hub) {
 	engine.POST("/notify/:channel", notify(h))
 	engine.POST("/notify/:channel/:reference", notify(h))
 	engine.Match([]string{http.MethodGet, http.MethodPost}, "/return/:channel/:reference", comeBack(h))
+	engine.GET("/pay/launch/:channel", launch(h))
 }
 
 func notify(h *hub.Hub) gin.HandlerFunc {

@@ -75,6 +75,9 @@ func (s *Service) ReturnURL(channel, reference string) string {
 	return s.PublicURL + "/return/" + channel + "/" + reference
 }
 
+// LaunchURL is where the hub serves the page of a channel's provider.Launcher.
+func (s *Service) LaunchURL(channel string) string { return s.PublicURL + "/pay/launch/" + channel }
+
 func (s *Service) find(ctx context.Context, name string) (Channel, error) {
 	channels, err := s.Store.Channels(ctx)
 	if err != nil {

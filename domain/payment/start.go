@@ -202,6 +202,7 @@ func (s *Service) PayRequest(p *Payment, a *Attempt) provider.PayRequest {
 	return provider.PayRequest{
 		Attempt: p.ForProvider(a), Description: p.Description, Payer: p.Payer, Items: p.ItemsOf(a),
 		NotifyURL: s.Channels.NotifyURL(a.Channel, a.Reference), ReturnURL: s.Channels.ReturnURL(a.Channel, a.Reference),
+		LaunchURL: s.Channels.LaunchURL(a.Channel),
 	}
 }
 
