@@ -69,6 +69,9 @@ func (s *Service) Receive(ctx context.Context, channelName, reference string, in
 		return provider.Reply{}, problem.Invalid("", "invalid_signature", "the signature does not verify")
 	} else if err != nil {
 		slog.WarnContext(ctx, "could not read a notification", "channel", channelName, "error", link.Explain(err))
+		if provider.Classify(err).Kind == provider.Busy { // Some senders do not repeat what was refused as bad.
+			return provider.Reply{}, problem.Unavailable("provider_unavailable", "the key to verify the notification could not be fetched")
+		}
 		return provider.Reply{}, problem.Invalid("", "unreadable_notification", "the notification could not be read")
 	}
 	for i, signal := range read.Signals {

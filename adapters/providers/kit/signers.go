@@ -38,7 +38,7 @@ func NewSigners(env Env, allowed func(address string) bool) *Signers {
 }
 
 // Key returns the key and the holder's name of the certificate at an address. The error wraps provider.ErrForged
-// when there can be no such signer, and does not when the download failed and the message is worth sending again.
+// when there can be no such signer, and is of kind provider.Busy when the message is worth sending again.
 func (s *Signers) Key(ctx context.Context, address string) (key *rsa.PublicKey, holder string, err error) {
 	if !s.allowed(address) {
 		return nil, "", fmt.Errorf("%w: its certificate is not at an allowed address", provider.ErrForged)
@@ -86,9 +86,9 @@ func (s *Signers) download(ctx context.Context, address string) (*x509.Certifica
 	resp, err := s.env.Do(req)
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("download the signing certificate: %w", err)
+		return nil, provider.Errorf(provider.Busy, "no_certificate", "could not download the signing certificate: %v", err)
 	case resp.Status == http.StatusTooManyRequests, resp.Status >= http.StatusInternalServerError:
-		return nil, fmt.Errorf("the signing certificate's host answered HTTP %d", resp.Status)
+		return nil, provider.Errorf(provider.Busy, "no_certificate", "the signing certificate's host answered HTTP %d", resp.Status)
 	}
 	certs, err := Certificates(string(resp.Body))
 	if resp.Status != http.StatusOK || err != nil {
