@@ -76,6 +76,8 @@ func (g *gateway) Query(ctx context.Context, attempt provider.Attempt) (provider
 		fact.Status = provider.StatusPending
 	case result.Status == statusPending:
 		fact.Status = provider.StatusProcessing
+	case result.Status == statusFailure && a.Mode == "" && result.Code == codeLapsed:
+		fact.Status = provider.StatusClosed
 	case result.Status == statusFailure: // An order cannot be tried again.
 		fact.Status, fact.Code, fact.Message = provider.StatusFailed, result.Code, result.Message
 	default:

@@ -63,11 +63,10 @@ func TestADeclineOrALapsedTokenEndsTheOrder(t *testing.T) {
 	declined, _ := r.Notified(r.Request(price, "", ""), sim.OutcomeDeclined)
 	unpaid, _ := r.Start(r.Request(price, "", ""))
 	r.Advance(16 * time.Minute)
-	for code, attempt := range map[string]provider.Attempt{"227": declined, "810": unpaid} {
-		fact := r.Query(&attempt)
-		assert.Equal(t, provider.StatusFailed, fact.Status)
-		assert.Equal(t, code, fact.Code)
-	}
+	fact := r.Query(&declined)
+	assert.Equal(t, provider.StatusFailed, fact.Status)
+	assert.Equal(t, "227", fact.Code)
+	assert.Equal(t, provider.StatusClosed, r.Query(&unpaid).Status)
 }
 
 func TestAFailedQueryIsNotAFailedPayment(t *testing.T) {

@@ -7,6 +7,9 @@ import "time"
 // longestPending is how long a bank may take to answer for a payment.
 const longestPending = 72 * time.Hour
 
+// codeLapsed, with no payment mode, is an order whose payer never came.
+const codeLapsed = "810"
+
 // The columns of the dashboard's report.
 const (
 	columnID         = "Transaction_ID"
