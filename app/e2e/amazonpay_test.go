@@ -1,0 +1,124 @@
+package e2e
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	amazonpay "payhub/adapters/providers/amazonpay/sandbox"
+	"payhub/adapters/providers/sim"
+	"payhub/app/sandbox"
+	"payhub/domain/payment"
+	"payhub/domain/provider"
+	"payhub/domain/refund"
+)
+
+// launched does what the scripts of the hub's launch page do, and returns the provider's page that they lead to.
+func (w *world) launched(address string) (payerPage string) {
+	w.t.Helper()
+	resp, err := http.Get(address)
+	require.NoError(w.t, err)
+	defer resp.Body.Close()
+	page, err := io.ReadAll(resp.Body)
+	require.NoError(w.t, err)
+	found := regexp.MustCompile(`(?s)<script src="(.*?)/checkout.js">.*"createCheckoutSessionConfig":(\{.*\})\}\);`).FindSubmatch(page)
+	require.NotNil(w.t, found, string(page))
+	var config map[string]string
+	require.NoError(w.t, json.Unmarshal(found[2], &config))
+	query := url.Values{}
+	for name, value := range config {
+		query.Set(name, value)
+	}
+	opened, err := http.Get(string(found[1]) + "/checkout/start?" + query.Encode())
+	require.NoError(w.t, err)
+	defer opened.Body.Close()
+	require.Equal(w.t, http.StatusOK, opened.StatusCode)
+	return opened.Request.URL.String()
+}
+
+func TestAmazonPaysReturnCompletesThePaymentBeforeTheIPN(t *testing.T) {
+	w := start(t)
+	p := w.create(creditsOn("amazonpay"))
+	require.Equal(t, provider.ActionRedirect, p.NextAction.Type)
+	assert.Contains(t, w.launched(p.NextAction.URL), "/payer/"+p.Latest().Reference)
+
+	ipns := w.intercept("amazonpay", p)
+	w.requireCollectedOnce(p)
+	require.Len(t, ipns, 1)
+	assert.Equal(t, http.StatusOK, w.deliver(ipns[0]))
+	w.settle()
+	assert.Len(t, w.trail(p, "notification.received"), 1)
+	w.requireCollectedOnce(p)
+
+	elsewhere := ipns[0]
+	elsewhere.body = []byte(strings.Replace(string(elsewhere.body), "/amazonpay/sns/", "/paypal/sns/", 1))
+	assert.Equal(t, http.StatusBadRequest, w.deliver(elsewhere))
+}
+
+func TestTheLaunchPageIsOnlyForCheckoutsThatTheHubMade(t *testing.T) {
+	w := start(t)
+	path := strings.TrimPrefix(w.create(creditsOn("amazonpay")).NextAction.URL, w.PublicURL)
+	for _, change := range [][2]string{{"10.00", "0.01"}, {"launch/amazonpay", "launch/stripe"}, {"launch/amazonpay", "launch/nosuch"}} {
+		refused(w, http.StatusNotFound, "not_found", w.public, "GET "+strings.Replace(path, change[0], change[1], 1), "")
+	}
+}
+
+func TestAnAmazonPayerWhoNeverComesBackIsNotCharged(t *testing.T) {
+	w := start(t)
+	p := w.create(creditsOn("amazonpay"))
+	w.act(sandbox.Pay{Reference: p.Latest().Reference, Outcome: amazonpay.OutcomeAbandoned})
+	w.advance(8 * time.Hour)
+	assert.Equal(t, payment.Expired, w.payment(p.ID).Status)
+	assert.Zero(t, w.books(p.Latest()).Charged)
+}
+
+func TestAmazonPayChargesAStoredPermissionWithNoRedirect(t *testing.T) {
+	w := start(t)
+	charge := func(flow, customer string) *payment.Payment {
+		req := creditsOn("amazonpay")
+		req.Flow, req.CustomerID = flow, customer
+		return w.create(req)
+	}
+	w.requireCollectedOnce(w.pay(charge("checkout_and_save", "ana")))
+	assert.Equal(t, "no_stored_permission", charge("stored", "bo").Latest().FailureCode)
+
+	p := charge("stored", "ana")
+	assert.Equal(t, payment.Paid, p.Status)
+	assert.Nil(t, p.NextAction)
+	w.settle()
+	w.requireCollectedOnce(p)
+
+	for _, lostIPNs := range []int{0, 1} {
+		w.fault("amazonpay", sim.OpNotify, sim.FaultDrop, lostIPNs)
+		w.fault("amazonpay", sim.OpPay, sim.FaultLostReply, 1)
+		p = charge("stored", "ana")
+		w.advance(time.Duration(lostIPNs) * time.Minute)
+		w.requireCollectedOnce(p)
+	}
+	assert.EqualValues(t, 400, w.credits("ana"))
+}
+
+func TestAnAmazonRefundIsNotMistakenForAnOutsideOne(t *testing.T) {
+	w := start(t)
+	p := w.paid(creditsOn("amazonpay"))
+	w.fault("amazonpay", sim.OpRefund, sim.FaultLostReply, 2) // Its IPN comes while the hub still lacks its id.
+	r := w.askRefund(p, 300)
+	w.advance(2 * time.Second)
+	assert.Equal(t, refund.Processing, w.refund(r.ID).Status)
+	w.advance(10 * time.Minute)
+	assert.Equal(t, refund.Succeeded, w.refund(r.ID).Status)
+	assert.Len(t, w.refunds(p), 1)
+
+	post[sandbox.Books](w, w.box, "/control/refund", sandbox.Refund{Reference: p.Latest().Reference, Amount: 300})
+	w.advance(time.Minute)
+	assert.Len(t, w.refunds(p), 2)
+	assert.Equal(t, []int64{600, 600}, []int64{w.payment(p.ID).AmountRefunded, w.books(p.Latest()).Refunded})
+}
