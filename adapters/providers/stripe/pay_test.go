@@ -55,6 +55,21 @@ func TestASuccessEventCarriesTheSameFactAsAQuery(t *testing.T) {
 	})
 }
 
+func TestTheAmountIsTheOneThatStripeCollected(t *testing.T) {
+	eachFlow(t, func(t *testing.T, r *providertest.Rig, req provider.PayRequest) {
+		attempt, _ := r.Start(req)
+		r.OnTrade(req.Reference, func(trade *sim.Trade) error {
+			trade.Amount, trade.Currency = 900, "EUR"
+			return nil
+		})
+		r.Act(attempt, sim.OutcomePaid)
+		for range map[string]int{"checkout": 2, "intent": 1}[req.Flow] {
+			assert.Equal(t, money.New(900, "EUR"), r.Signal(provider.SubjectPayment).Payment.Amount)
+		}
+		assert.Equal(t, money.New(900, "EUR"), r.Query(&attempt).Amount)
+	})
+}
+
 func TestADeclinedAttemptCanStillBePaid(t *testing.T) {
 	eachFlow(t, func(t *testing.T, r *providertest.Rig, req provider.PayRequest) {
 		attempt, _ := r.Start(req)

@@ -130,7 +130,7 @@ func (s *simulator) followIntent(trade *sim.Trade, pi *intent) {
 		return
 	}
 	delayed, eventType := cs.Status == "complete", ""
-	cs.PaymentIntent.ID = pi.ID
+	cs.PaymentIntent.ID, cs.AmountTotal, cs.Currency = pi.ID, pi.Amount, pi.Currency
 	switch {
 	case pi.Status == "succeeded" && delayed:
 		cs.PaymentStatus, eventType = "paid", "checkout.session.async_payment_succeeded"

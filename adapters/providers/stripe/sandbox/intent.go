@@ -154,6 +154,8 @@ func (s *simulator) Pay(trade *sim.Trade, payer sim.Payer) (sim.Return, error) {
 	if pi.Status == "processing" {
 		return sim.Return{}, errors.New("the payer's bank debit is still open")
 	}
+	// The trade may have been changed, to make Stripe collect something other than it was asked for.
+	pi.Amount, pi.Currency = wireAmount(trade.Amount, trade.Currency), wireCurrency(trade.Currency)
 	if payer.Outcome == sim.OutcomePaid && pi.Metadata["payhub_method"] == "google_pay" {
 		payer.Outcome = OutcomeGooglePay
 	}
