@@ -4,9 +4,11 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -63,11 +65,25 @@ func TestAmazonPaysReturnCompletesThePaymentBeforeTheIPN(t *testing.T) {
 	assert.Equal(t, http.StatusBadRequest, w.deliver(elsewhere))
 }
 
+func TestAnIPNIsAskedForAgainWhileItsCertificateCannotBeFetched(t *testing.T) {
+	w := start(t)
+	var answer atomic.Int64
+	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(int(answer.Load())) }))
+	defer host.Close()
+	w.patch("/v1/channels/amazonpay", `{"settings":{"certificate_pattern":"`+host.URL+`/.*"}}`)
+	ipn := message{path: "/notify/amazonpay", header: http.Header{}}
+	ipn.body = []byte(`{"Type":"Notification","MessageId":"1","Message":"{}","SignatureVersion":"1","SigningCertURL":"` + host.URL + `/a.pem"}`)
+	for hosts, hubs := range map[int64]int{http.StatusServiceUnavailable: http.StatusInternalServerError, http.StatusNotFound: http.StatusBadRequest} {
+		answer.Store(hosts)
+		assert.Equal(t, hubs, w.deliver(ipn))
+	}
+}
+
 func TestTheLaunchPageIsOnlyForCheckoutsThatTheHubMade(t *testing.T) {
 	w := start(t)
 	path := strings.TrimPrefix(w.create(creditsOn("amazonpay")).NextAction.URL, w.PublicURL)
 	for _, change := range [][2]string{{"10.00", "0.01"}, {"launch/amazonpay", "launch/stripe"}, {"launch/amazonpay", "launch/nosuch"}} {
-		refused(w, http.StatusNotFound, "not_found", w.public, "GET "+strings.Replace(path, change[0], change[1], 1), "")
+		_ = refused(w, http.StatusNotFound, "not_found", w.public, "GET "+strings.Replace(path, change[0], change[1], 1), "")
 	}
 }
 
