@@ -64,11 +64,9 @@ func TestEveryProviderConforms(t *testing.T) {
 			}
 			w.patch("/v1/products/credits-100", string(sim.Marshal(map[string]catalog.Prices{"prices": {money.New(price, s.currency)}})))
 			for _, step := range conformance {
-				t.Run(step.name, func(step2 *testing.T) {
-					w.t = step2
-					defer func() { w.t = t }()
+				w.step(step.name, func(t *testing.T) {
 					step.run(s)
-					assert.Empty(step2, w.deadLetters())
+					assert.Empty(t, w.deadLetters())
 				})
 			}
 		})

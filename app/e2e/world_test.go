@@ -196,3 +196,13 @@ func value[T any](w *world, query string, args ...any) (v T) {
 	require.NoError(w.t, conn.QueryRow(w.t.Context(), query, args...).Scan(&v))
 	return v
 }
+
+// step runs a subtest on the same hub, which saves starting one for each small check.
+func (w *world) step(name string, fn func(t *testing.T)) {
+	outer := w.t
+	outer.Run(name, func(t *testing.T) {
+		w.t = t
+		defer func() { w.t = outer }()
+		fn(t)
+	})
+}
