@@ -45,5 +45,6 @@ func run(m *testing.M) (code int, err error) {
 		return 1, err
 	}
 	defer postgres.Stop()
+	defer stopChromium()
 	return m.Run(), nil
 }
