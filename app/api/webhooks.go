@@ -12,6 +12,7 @@ import (
 	"payhub/domain/event"
 	"payhub/domain/payment"
 	"payhub/domain/refund"
+	"payhub/domain/subscription"
 )
 
 // describeWebhooks adds what apps receive to the OpenAPI document, a family of events at a time.
@@ -23,6 +24,8 @@ func (s *server) describeWebhooks() {
 	describeWebhook[payment.Payment](s, "payment", payment.EventPaid, payment.EventPartiallyPaid, payment.EventCanceled, payment.EventExpired,
 		payment.EventAttemptFailed, payment.EventExcess, payment.EventReview)
 	describeWebhook[entitlement.Change](s, "entitlement", entitlement.EventGranted, entitlement.EventRevoked, entitlement.EventFrozen, entitlement.EventRestored)
+	describeWebhook[subscription.Subscription](s, "subscription", subscription.EventCreated, subscription.EventActivated, subscription.EventRenewed,
+		subscription.EventPlanChanged, subscription.EventPaymentFailed, subscription.EventPastDue, subscription.EventCanceled, subscription.EventExpired, subscription.EventUpdated)
 	describeWebhook[refund.Refund](s, "refund", refundEvents...)
 	describeWebhook[dispute.Dispute](s, "dispute", slices.Sorted(maps.Values(dispute.Events))...)
 }

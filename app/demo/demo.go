@@ -27,6 +27,7 @@ var scenes = []struct {
 	{"A card payment grants credits, and a refund takes them back", payAndRefund},
 	{"A gift card and WeChat Pay share an order, and finance approves its refund", combinedTender},
 	{"An order that is paid twice refunds itself", doublePayment},
+	{"A Pix Automático subscription renews, and is cancelled", pixSubscription},
 	{"A webhook becomes a dead letter, and is replayed over NATS", deadLetter},
 }
 

@@ -8,6 +8,7 @@ import (
 	"payhub/domain/audit"
 	"payhub/domain/catalog"
 	"payhub/domain/channel"
+	"payhub/domain/civil"
 	"payhub/domain/event"
 	"payhub/domain/money"
 	"payhub/domain/problem"
@@ -89,6 +90,9 @@ func (s *Stack) seedApp(ctx context.Context) error {
 	if err := s.seedCatalog(ctx, app.ID); err != nil {
 		return err
 	}
+	if err := s.seedPlans(ctx, app.ID); err != nil {
+		return err
+	}
 	s.state.Samples = made
 	return s.state.save()
 }
@@ -100,6 +104,25 @@ func (s *Stack) seedCatalog(ctx context.Context, appID string) error {
 		return nil
 	})
 	return err
+}
+
+// seedPlans keeps even the yearly price within what Alipay may deduct at once.
+func (s *Stack) seedPlans(ctx context.Context, appID string) error {
+	for _, plan := range []struct {
+		code, name string
+		unit       civil.Unit
+		times      int64
+	}{{"pro-monthly", "Pro, monthly", civil.Month, 1}, {"pro-yearly", "Pro, yearly", civil.Year, 10}} {
+		if _, err := s.Hub.Catalog.CreatePlan(ctx, appID, plan.code, func(o *catalog.PlanOffer) error {
+			o.Name, o.Product, o.Interval.Unit = plan.name, "pro", plan.unit
+			o.Prices = catalog.Prices{money.New(1000*plan.times, "USD"), money.New(4990*plan.times, "BRL"), money.New(990*plan.times, "CNY")}
+			o.Grants = []catalog.GrantRule{{Kind: catalog.Feature, Name: "pro"}}
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Stack) seedChannel(ctx context.Context, account sandbox.Account) error {

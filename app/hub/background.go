@@ -43,6 +43,7 @@ func (h *Hub) Pools() (pools []*workers.Pool) {
 func (h *Hub) Scheduler() *workers.Scheduler {
 	return &workers.Scheduler{Duties: []workers.Duty{
 		{Name: "grant what is paid", Every: time.Minute, Run: h.Entitlements.Redrive},
+		{Name: "watch every subscription", Every: time.Hour, Run: h.Subscriptions.Redrive},
 		{Name: "mirror dead letters", Every: h.Config.SweepAfter / 3, Run: h.DeadLetters.Mirror},
 	}}
 }

@@ -28,6 +28,7 @@ import (
 	"payhub/domain/payment"
 	"payhub/domain/refund"
 	"payhub/domain/routing"
+	"payhub/domain/subscription"
 	"payhub/domain/tenant"
 	"payhub/domain/wallet"
 	"payhub/migrations"
@@ -134,7 +135,11 @@ func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 		Events: h.Events, Notices: h.Notices, Locker: h.Redis, Clock: c,
 	}
 	h.Disputes = &dispute.Service{Store: db, Payments: h.Payments, Channels: h.Channels, Events: h.Events, Clock: c}
-	h.Inbox = &inbox.Service{Store: db, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Disputes: h.Disputes, Clock: c}
+	h.Subscriptions = &subscription.Service{
+		Store: db, Catalog: h.Catalog, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Entitlements: h.Entitlements,
+		Events: h.Events, Notices: h.Notices, Locker: h.Redis, Clock: c,
+	}
+	h.Inbox = &inbox.Service{Store: db, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Disputes: h.Disputes, Subscriptions: h.Subscriptions, Clock: c}
 	h.DeadLetters = &workers.DeadLetters{DB: db, Broker: h.Broker, Clock: c}
 }
 

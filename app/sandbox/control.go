@@ -21,6 +21,7 @@ func (s *Sandbox) routeControl() {
 	control(s, "GET /control/books/{reference}", s.books)
 	control(s, "POST /control/refund", s.refund)
 	control(s, "POST /control/dispute", s.dispute)
+	s.routeMandates()
 	control(s, "POST /control/clock", s.moveClock)
 	control(s, "GET /control/clock", func(context.Context, *http.Request, struct{}) (Now, error) { return Now{s.Clock.Now()}, nil })
 	control(s, "POST /control/faults", s.injectFault)

@@ -71,9 +71,16 @@ func (s *Sandbox) Books(ctx context.Context, reference string) (Books, error) {
 	return books, err
 }
 
+func checkNotify(mode sim.NotifyMode) error {
+	if !slices.Contains([]sim.NotifyMode{"", sim.NotifyOnce, sim.NotifyNever, sim.NotifyTwice}, mode) {
+		return invalidf("notify must be once, never or twice")
+	}
+	return nil
+}
+
 func (s *Sandbox) pay(ctx context.Context, _ *http.Request, in Pay) (Books, error) {
-	if !slices.Contains([]sim.NotifyMode{"", sim.NotifyOnce, sim.NotifyNever, sim.NotifyTwice}, in.Notify) {
-		return Books{}, invalidf("notify must be once, never or twice")
+	if err := checkNotify(in.Notify); err != nil {
+		return Books{}, err
 	}
 	world, err := s.reach(ctx, in)
 	if err != nil {
