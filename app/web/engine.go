@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"runtime/debug"
 	"strings"
@@ -27,7 +28,8 @@ func NewEngine(h *hub.Hub) *gin.Engine {
 	engine := gin.New()
 	engine.HandleMethodNotAllowed = true
 	engine.RedirectTrailingSlash = false
-	engine.UseEscapedPath = true // So that a customer's id may hold a slash.
+	// A customer's id may hold a slash. checkAddress unescapes it, because Gin would also turn + into a space.
+	engine.UseEscapedPath, engine.UnescapePathValues = true, false
 	engine.RemoteIPHeaders = []string{"X-Forwarded-For"}
 	var proxies []string
 	for _, prefix := range h.Config.TrustedProxies {
@@ -89,6 +91,9 @@ func observe(h *hub.Hub) gin.HandlerFunc {
 // checkAddress refuses text in the path or the query that Postgres could not be asked about.
 // What providers send back is left alone: it may be in another encoding, and is only ever bytes to the hub.
 func checkAddress(c *gin.Context) {
+	for i, param := range c.Params {
+		c.Params[i].Value, _ = url.PathUnescape(param.Value) // net/http has refused a bad escape already.
+	}
 	ok := text.Storable(c.Request.URL.Path)
 	if path := c.Request.URL.Path; !strings.HasPrefix(path, "/notify/") && !strings.HasPrefix(path, "/return/") {
 		ok = ok && StorableValues(c.Request.URL.Query())
