@@ -13,7 +13,7 @@ import (
 // The window slides in buckets. They are named by the hub's clock, and Redis's own expiry only tidies up.
 const bucket = 10 * time.Second
 
-func (c *Client) healthKeys(channel string) []string {
+func (c *client) healthKeys(channel string) []string {
 	newest := c.clock.Now().Unix() / int64(bucket.Seconds())
 	var keys []string
 	for n := range int64(routing.Window / bucket) {
@@ -26,7 +26,7 @@ func (c *Client) healthKeys(channel string) []string {
 func probeKey(channel string) string { return "payhub:probe:" + channel }
 
 // Sample implements routing.Health.
-func (c *Client) Sample(ctx context.Context, channel string) (s routing.Sample, known bool) {
+func (c *client) Sample(ctx context.Context, channel string) (s routing.Sample, known bool) {
 	known = c.try(ctx, func(ctx context.Context) error {
 		counts, err := c.redis.MGet(ctx, c.healthKeys(channel)...).Result()
 		for i, count := range counts {
@@ -51,7 +51,7 @@ var addHealth = redis.NewScript(`
 	end`)
 
 // Add implements routing.Health.
-func (c *Client) Add(ctx context.Context, channel string, change routing.Sample) {
+func (c *client) Add(ctx context.Context, channel string, change routing.Sample) {
 	c.try(ctx, func(ctx context.Context) error {
 		return addHealth.Run(ctx, c.redis, c.healthKeys(channel)[:2], change.Requests, change.Successes, int((routing.Window + bucket).Seconds())).Err()
 	})
@@ -64,7 +64,7 @@ var takeProbe = redis.NewScript(`
 	return due and 1 or 0`)
 
 // TakeProbe implements routing.Health.
-func (c *Client) TakeProbe(ctx context.Context, channel string) (taken bool) {
+func (c *client) TakeProbe(ctx context.Context, channel string) (taken bool) {
 	now := c.clock.Now()
 	c.try(ctx, func(ctx context.Context) (err error) {
 		taken, err = takeProbe.Run(ctx, c.redis, []string{probeKey(channel)}, now.Unix(), now.Add(routing.ProbeEvery).Unix(), int(routing.Window.Seconds())).Bool()
@@ -74,7 +74,7 @@ func (c *Client) TakeProbe(ctx context.Context, channel string) (taken bool) {
 }
 
 // Reset implements routing.Health.
-func (c *Client) Reset(ctx context.Context, channel string) {
+func (c *client) Reset(ctx context.Context, channel string) {
 	c.try(ctx, func(ctx context.Context) error {
 		return c.redis.Del(ctx, append(c.healthKeys(channel), probeKey(channel))...).Err()
 	})

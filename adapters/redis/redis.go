@@ -16,6 +16,8 @@ import (
 	"github.com/redis/go-redis/v9/maintnotifications"
 
 	"payhub/domain/clock"
+	"payhub/domain/guard"
+	"payhub/domain/routing"
 )
 
 const (
@@ -24,8 +26,17 @@ const (
 	restAfterFailure = 2 * time.Second
 )
 
-// Client is a connection to Redis.
-type Client struct {
+// Client is a connection to Redis. It is an interface only to keep go-redis's types out of importers,
+// each of which would otherwise spend seconds compiling wrappers for their thousands of methods.
+type Client interface {
+	guard.Locker
+	guard.Throttle
+	routing.Health
+	Ping(ctx context.Context) error
+	Close() error
+}
+
+type client struct {
 	redis     *redis.Client
 	locks     *redsync.Redsync
 	clock     clock.Clock
@@ -36,7 +47,7 @@ type Client struct {
 func init() { logging.Disable() } // The client reports an outage once, itself.
 
 // Open takes a redis:// or rediss:// address. It does not need Redis to be up.
-func Open(address string, c clock.Clock) (*Client, error) {
+func Open(address string, c clock.Clock) (Client, error) {
 	options, err := redis.ParseURL(address)
 	if err != nil {
 		return nil, err
@@ -44,18 +55,18 @@ func Open(address string, c clock.Clock) (*Client, error) {
 	options.DialTimeout, options.ReadTimeout, options.WriteTimeout, options.PoolTimeout = callTimeout, callTimeout, callTimeout, callTimeout
 	options.MaxRetries, options.DialerRetries, options.DisableIdentity = -1, 1, true
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	client := redis.NewClient(options)
-	return &Client{redis: client, locks: redsync.New(goredis.NewPool(client)), clock: c}, nil
+	conn := redis.NewClient(options)
+	return &client{redis: conn, locks: redsync.New(goredis.NewPool(conn)), clock: c}, nil
 }
 
 // Ping checks that Redis answers.
-func (c *Client) Ping(ctx context.Context) error { return c.redis.Ping(ctx).Err() }
+func (c *client) Ping(ctx context.Context) error { return c.redis.Ping(ctx).Err() }
 
 // Close ends every connection.
-func (c *Client) Close() error { return c.redis.Close() }
+func (c *client) Close() error { return c.redis.Close() }
 
 // try runs a call unless Redis has just failed, and reports whether it worked.
-func (c *Client) try(ctx context.Context, call func(context.Context) error) bool {
+func (c *client) try(ctx context.Context, call func(context.Context) error) bool {
 	if time.Now().UnixNano() < c.restUntil.Load() {
 		return false
 	}
@@ -73,7 +84,7 @@ func (c *Client) try(ctx context.Context, call func(context.Context) error) bool
 const lockExpiry = 45 * time.Second
 
 // Lock implements guard.Locker.
-func (c *Client) Lock(ctx context.Context, name string) (unlock func(), ok bool) {
+func (c *client) Lock(ctx context.Context, name string) (unlock func(), ok bool) {
 	mutex := c.locks.NewMutex("payhub:lock:"+name, redsync.WithExpiry(lockExpiry))
 	for deadline := time.Now().Add(5 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		taken := false

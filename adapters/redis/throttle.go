@@ -18,15 +18,15 @@ var strike = redis.NewScript(`
 	return count`)
 
 // Strikes implements guard.Throttle.
-func (c *Client) Strikes(ctx context.Context, name string) int { return c.strike(ctx, name, 0, 0) }
+func (c *client) Strikes(ctx context.Context, name string) int { return c.strike(ctx, name, 0, 0) }
 
 // Strike implements guard.Throttle.
-func (c *Client) Strike(ctx context.Context, name string, window time.Duration) int {
+func (c *client) Strike(ctx context.Context, name string, window time.Duration) int {
 	return c.strike(ctx, name, 1, window)
 }
 
 // strike also counts on this node, so that stopping Redis does not lift the limit.
-func (c *Client) strike(ctx context.Context, name string, add int, window time.Duration) (shared int) {
+func (c *client) strike(ctx context.Context, name string, add int, window time.Duration) (shared int) {
 	now := c.clock.Now()
 	c.try(ctx, func(ctx context.Context) (err error) {
 		shared, err = strike.Run(ctx, c.redis, []string{"payhub:strikes:" + name}, now.Unix(), add, int(window.Seconds())).Int()

@@ -41,7 +41,7 @@ type Hub struct {
 	Clock   clock.Clock
 	DB      *postgres.DB
 	Broker  *jetstream.Broker
-	Redis   *redis.Client
+	Redis   redis.Client
 	Metrics *metrics.Metrics
 
 	workers.Services
