@@ -13,6 +13,7 @@ import (
 	"payhub/domain/job"
 	"payhub/domain/notice"
 	"payhub/domain/payment"
+	"payhub/domain/reconcile"
 	"payhub/domain/refund"
 	"payhub/domain/subscription"
 	"payhub/outbox"
@@ -30,15 +31,16 @@ type Handler struct {
 
 // Services are the use cases that jobs call.
 type Services struct {
-	Channels      *channel.Service
-	Payments      *payment.Service
-	Refunds       *refund.Service
-	Disputes      *dispute.Service
-	Entitlements  *entitlement.Service
-	Events        *event.Service
-	Notices       *notice.Service
-	Inbox         *inbox.Service
-	Subscriptions *subscription.Service
+	Channels       *channel.Service
+	Payments       *payment.Service
+	Refunds        *refund.Service
+	Disputes       *dispute.Service
+	Entitlements   *entitlement.Service
+	Events         *event.Service
+	Notices        *notice.Service
+	Inbox          *inbox.Service
+	Subscriptions  *subscription.Service
+	Reconciliation *reconcile.Service
 }
 
 // Handlers maps each kind of job to its use case.
@@ -52,6 +54,8 @@ func Handlers(s Services) map[job.Kind]Handler {
 		job.CheckDisputes:       {Run: on(s.Disputes.Check)},
 		job.MaintainChannel:     {Run: on(s.Channels.Maintain)},
 		job.AdvanceSubscription: {Run: on(s.Subscriptions.Advance)},
+		job.FetchStatements:     {Run: on(s.Reconciliation.Fetch)},
+		job.Reconcile:           {Run: on(s.Reconciliation.Execute)},
 		job.SendNotice:          {Run: on(s.Notices.Send)},
 		job.DeliverWebhook: {
 			Run: func(ctx context.Context, j outbox.Job) error { return s.Events.Deliver(ctx, j.ObjectID, j.RelatedID) },

@@ -2,6 +2,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -20,6 +21,7 @@ import (
 // Config says how to reach the database.
 type Config struct {
 	URL         string
+	ReplicaURL  string // Optional.
 	Connections int
 	Keys        keyring.Ring
 	Clock       clock.Clock
@@ -27,16 +29,32 @@ type Config struct {
 
 // DB is a pool of connections to the hub's database.
 type DB struct {
-	bun   *bun.DB
-	keys  keyring.Ring
-	clock clock.Clock
-	cache cache
-	wake  chan struct{}
+	bun     *bun.DB
+	replica *DB
+	keys    keyring.Ring
+	clock   clock.Clock
+	cache   cache
+	wake    chan struct{}
 }
 
-// Open connects, and checks that the database answers.
+// Open connects, and checks that the database answers. A replica that is down fails only reports.
 func Open(ctx context.Context, cfg Config) (*DB, error) {
-	conn, err := pgx.ParseConfig(cfg.URL)
+	db, err := newDB(cfg, cfg.URL)
+	if err == nil && cfg.ReplicaURL != "" {
+		db.replica, err = newDB(cfg, cfg.ReplicaURL)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := db.Ping(ctx); err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("connect to Postgres: %w", err)
+	}
+	return db, nil
+}
+
+func newDB(cfg Config, url string) (*DB, error) {
+	conn, err := pgx.ParseConfig(url)
 	if err != nil {
 		return nil, err
 	}
@@ -63,19 +81,22 @@ func Open(ctx context.Context, cfg Config) (*DB, error) {
 	pool.SetConnMaxIdleTime(5 * time.Minute)
 
 	// Unknown columns are passed over so that a node keeps working while a newer one migrates.
-	db := &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock, wake: make(chan struct{}, 1)}
-	if err := db.Ping(ctx); err != nil {
-		_ = pool.Close()
-		return nil, fmt.Errorf("connect to Postgres: %w", err)
-	}
-	return db, nil
+	return &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock, wake: make(chan struct{}, 1)}, nil
 }
+
+// reports is where lists for people are read: the replica, if there is one.
+func (db *DB) reports() *DB { return cmp.Or(db.replica, db) }
 
 // Ping checks that the database answers.
 func (db *DB) Ping(ctx context.Context) error { return db.bun.PingContext(ctx) }
 
 // Close ends every connection.
-func (db *DB) Close() error { return db.bun.Close() }
+func (db *DB) Close() error {
+	if db.replica != nil {
+		_ = db.replica.Close() // Nothing is ever written there.
+	}
+	return db.bun.Close()
+}
 
 // Outbox is the table of jobs.
 func (db *DB) Outbox() outbox.Table { return outbox.Table{DB: db.bun} }

@@ -30,6 +30,7 @@ var refusals = map[string]struct{ field, message string }{
 	"product_exists":      {"code", "another product has that code"},
 	"plan_exists":         {"code", "another plan has that code"},
 	"subscription_exists": {"plan", "the customer already has a subscription to its product"},
+	"run_in_progress":     {"", "another run of the channel is in progress"},
 	"coupon_exists":       {"code", "another coupon has that code"},
 }
 

@@ -20,6 +20,7 @@ func (db *DB) Post(ctx context.Context, entries ...ledger.Entry) error {
 
 // LedgerEntries lists entries, newest first.
 func (db *DB) LedgerEntries(ctx context.Context, f ledger.Filter, r page.Request) (page.List[ledger.Entry], error) {
+	db = db.reports()
 	q := equal(fromTable[ledger.Entry](db, "ledger_entries"), "app_id", f.AppID, "payment_id", f.PaymentID)
 	if f.Account != "" {
 		q = q.Where("(debit = ?0 OR credit = ?0)", f.Account)
@@ -29,6 +30,7 @@ func (db *DB) LedgerEntries(ctx context.Context, f ledger.Filter, r page.Request
 
 // LedgerBalances sums the accounts of one app, or of all. Gift cards and balances are summed together as "wallets".
 func (db *DB) LedgerBalances(ctx context.Context, appID string) ([]ledger.Balance, error) {
+	db = db.reports()
 	return all[ledger.Balance](ctx, db, db.bun.NewRaw(`
 		SELECT CASE WHEN side.account LIKE 'wallet:%' THEN 'wallets' ELSE side.account END AS account, currency,
 		       sum(side.debit)::bigint AS debits, sum(side.credit)::bigint AS credits, sum(side.debit - side.credit)::bigint AS balance

@@ -42,6 +42,14 @@ func Bytes(name string, content []byte) File {
 	return File{Name: name, Data: bytes.NewReader(content), Size: int64(len(content))}
 }
 
+// Open is a file on disk as it is, and a copy of anything else, such as a pipe.
+func Open(name string, f *os.File) (file File, release func(), err error) {
+	if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+		return File{Name: name, Data: f, Size: info.Size()}, func() {}, nil
+	}
+	return Spool(name, f)
+}
+
 // Spool copies a download or an upload to a temporary file, which release frees.
 func Spool(name string, r io.Reader) (f File, release func(), err error) {
 	tmp, err := os.CreateTemp("", "payhub-statement-")

@@ -37,6 +37,9 @@ func (s *server) admit(o operation) func(huma.Context, func(huma.Context)) {
 		}
 		g.Request = g.Request.WithContext(context.WithValue(g.Request.Context(), callKey{}, c))
 		web.ActAs(g, c.ID, c.Raw)
+		if o.Upload {
+			c.upload = g.Request
+		}
 		if key := g.GetHeader(idempotencyHeader); key != "" && g.Request.Method == http.MethodPost && !o.Upload {
 			s.once(g, c, key, o.Atomic, func() { next(hc) })
 			return

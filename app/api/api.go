@@ -66,6 +66,9 @@ func newServer(engine *gin.Engine, h *hub.Hub) *server {
 		{"Apps and keys", s.tenants},
 		{"Channels", s.channels},
 		{"Books", s.books},
+		{"Statements", s.statements},
+		{"Reconciliation", s.reconciliations},
+		{"Settlements", s.settlements},
 		{"Dead letters", s.deadLetters},
 	} {
 		s.tag = section.tag
@@ -115,6 +118,7 @@ type call struct {
 	// Raw is the body as it was sent.
 	Raw    []byte
 	status int
+	upload *http.Request // Only on an Upload route, with its body unread.
 }
 
 type callKey struct{}

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 
+	files "payhub/app/finance"
 	"payhub/domain/audit"
 	"payhub/domain/ledger"
 	"payhub/domain/page"
@@ -12,6 +13,11 @@ type listEntries struct {
 	page.Request
 	PaymentID string         `query:"payment_id" maxLength:"128"`
 	Account   ledger.Account `query:"account" maxLength:"128" example:"channel:stripe"`
+}
+
+type exportEntries struct {
+	Download
+	Account ledger.Account `query:"account" maxLength:"128" example:"channel:stripe"`
 }
 
 type listAudit struct {
@@ -26,6 +32,12 @@ func (s *server) books() {
 	}, func(ctx context.Context, c *call, in *listEntries) (page.List[ledger.Entry], error) {
 		return s.DB.LedgerEntries(ctx, ledger.Filter{AppID: c.Scope, PaymentID: in.PaymentID, Account: in.Account}, in.Request)
 	})
+	routeExport(s, operation{ID: "exportLedger", Summary: "Export ledger entries", Roles: finance}, "/v1/exports/ledger",
+		func(ctx context.Context, c *call, in *exportEntries) (files.Export, error) {
+			return files.ExportEntries(ctx, func(ctx context.Context, r page.Request) (page.List[ledger.Entry], error) {
+				return s.DB.LedgerEntries(ctx, ledger.Filter{AppID: c.Scope, Account: in.Account}, r)
+			}, in.Format)
+		})
 	route(s, operation{
 		ID: "listLedgerBalances", Route: "GET /v1/ledger/balances", Summary: "Read the ledger's balances", Roles: finance,
 		Doc: "Per account and currency. Gift cards and customers' balances are summed as wallets.",

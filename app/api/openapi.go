@@ -48,6 +48,7 @@ func humaConfig() huma.Config {
 var vague = []string{
 	"Request", "Quote", "Resolution", "Verdict", "Decision", "Change", "Part", "Record", "Entry", "Detail", "Balance", "Try",
 	"Item", "Limit", "Fee", "Poll", "Calls", "Pause", "Terms", "Setting", "Status", "Filter", "Run", "Row", "Preview", "Summary",
+	"Conversion", "Days", "Columns",
 }
 
 // schemaName calls payment.Request PaymentRequest, and page.List[*payment.Payment] PaymentList.

@@ -14,6 +14,7 @@ import (
 // Database is all that the commands which only use Postgres need.
 type Database struct {
 	DatabaseURL         string `env:"DATABASE_URL,required,notEmpty" doc:"Postgres 15 or later."`
+	DatabaseReplicaURL  string `env:"DATABASE_REPLICA_URL" doc:"A read replica for the lists and exports of reconciliation and the ledger."`
 	DatabaseConnections int    `env:"DATABASE_CONNECTIONS" envDefault:"20" doc:"The most that one node opens."`
 }
 
@@ -60,6 +61,8 @@ type Config struct {
 	SyncRetries        workers.Policy `env:"SYNC_RETRIES" envDefault:"exponential:5s,1h,24h" doc:"As above."`
 	NoticeWorkers      int            `env:"NOTICE_WORKERS" envDefault:"8" doc:"Mails and SMS at once."`
 	NoticeRetries      workers.Policy `env:"NOTICE_RETRIES" envDefault:"exponential:30s,2h,24h" doc:"As above."`
+	ReconcileWorkers   int            `env:"RECONCILE_WORKERS" envDefault:"4" doc:"Statement fetches and reconciliation runs at once."`
+	ReconcileRetries   workers.Policy `env:"RECONCILE_RETRIES" envDefault:"exponential:1m,2h,24h" doc:"As above."`
 
 	SweepAfter   time.Duration `env:"SWEEP_AFTER" envDefault:"30s" doc:"How long a job may go unheard of before it is published again. The same on every node."`
 	DrainTimeout time.Duration `env:"DRAIN_TIMEOUT" envDefault:"20s" doc:"How long a stopping node lets requests and jobs finish."`
@@ -76,11 +79,12 @@ type Pool struct {
 // Pools has an entry for each work stream.
 func (c Config) Pools() map[job.Stream]Pool {
 	return map[job.Stream]Pool{
-		job.Entitlement: {c.EntitlementWorkers, c.EntitlementRetries},
-		job.NotifyApp:   {c.NotifyAppWorkers, c.NotifyAppRetries},
-		job.Refund:      {c.RefundWorkers, c.RefundRetries},
-		job.Inbox:       {c.InboxWorkers, c.InboxRetries},
-		job.Sync:        {c.SyncWorkers, c.SyncRetries},
-		job.Notice:      {c.NoticeWorkers, c.NoticeRetries},
+		job.Entitlement:    {c.EntitlementWorkers, c.EntitlementRetries},
+		job.NotifyApp:      {c.NotifyAppWorkers, c.NotifyAppRetries},
+		job.Refund:         {c.RefundWorkers, c.RefundRetries},
+		job.Inbox:          {c.InboxWorkers, c.InboxRetries},
+		job.Sync:           {c.SyncWorkers, c.SyncRetries},
+		job.Notice:         {c.NoticeWorkers, c.NoticeRetries},
+		job.Reconciliation: {c.ReconcileWorkers, c.ReconcileRetries},
 	}
 }

@@ -95,6 +95,8 @@ func isURL(address string, schemes ...string) bool {
 func (d Database) check(f faults) {
 	_, err := pgx.ParseConfig(d.DatabaseURL)
 	f.unless(err == nil, "DatabaseURL", "must look like postgres://user:password@host:5432/payhub")
+	_, err = pgx.ParseConfig(d.DatabaseReplicaURL)
+	f.unless(d.DatabaseReplicaURL == "" || err == nil, "DatabaseReplicaURL", "must look like postgres://user:password@host:5432/payhub")
 	f.unless(d.DatabaseConnections >= 4, "DatabaseConnections", "must be at least 4")
 }
 

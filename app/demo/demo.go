@@ -29,6 +29,7 @@ var scenes = []struct {
 	{"An order that is paid twice refunds itself", doublePayment},
 	{"A Pix Automático subscription renews, and is cancelled", pixSubscription},
 	{"A webhook becomes a dead letter, and is replayed over NATS", deadLetter},
+	{"A payment that the hub never heard of is found on the statement, and granted", lostPayment},
 }
 
 // stage is what a scene plays on.

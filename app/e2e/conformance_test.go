@@ -15,10 +15,12 @@ import (
 	"payhub/app/sandbox"
 	"payhub/domain/catalog"
 	"payhub/domain/channel"
+	"payhub/domain/civil"
 	"payhub/domain/ledger"
 	"payhub/domain/money"
 	"payhub/domain/payment"
 	"payhub/domain/provider"
+	"payhub/domain/reconcile"
 	"payhub/domain/refund"
 )
 
@@ -39,6 +41,7 @@ var conformance = []struct {
 	{"a second payment is returned", (*subject).isPaidTwice},
 	{"money after a cancel is returned", (*subject).isPaidAfterCancel},
 	{"an unpaid payment expires and is let go", (*subject).expires},
+	{"all of that reconciles, and a payment that was never heard of is healed", (*subject).reconciles},
 }
 
 // price fits every provider's limits, and needs no approval to refund.
@@ -51,6 +54,7 @@ type subject struct {
 	spec     provider.Spec
 	gateway  provider.Gateway // A nil one, which only tells the abilities.
 	currency money.Currency
+	began    civil.Date
 }
 
 func TestEveryProviderConforms(t *testing.T) {
@@ -59,6 +63,7 @@ func TestEveryProviderConforms(t *testing.T) {
 		t.Run(p.Driver.Spec.Name, func(t *testing.T) {
 			w, spec := start(t), p.Driver.Spec
 			s := &subject{world: w, channel: spec.Name, spec: spec, gateway: p.Driver.Prototype, currency: spec.Currencies[0].Code}
+			s.began = w.today(spec.Name)
 			if _, ok := spec.Currency("USD"); ok {
 				s.currency = "USD"
 			}
@@ -262,4 +267,44 @@ func (s *subject) expires() {
 	assert.False(s.t, p.Latest().Live())
 	assert.Len(s.t, s.webhooks(payment.EventExpired, p.ID), 1)
 	assert.Zero(s.t, value[int](s.world, "SELECT count(*) FROM outbox WHERE object_id IN ($1, $2)", p.ID, p.Latest().Reference))
+}
+
+// reconciles goes over every day of the steps before it, until the last payout has come.
+func (s *subject) reconciles() {
+	req := creditsOrder()
+	req.Channel = s.channel
+	last := s.moveTo(s.channel, 12, 0)
+	// Where no money moves until the hub captures, it must lose that reply too.
+	s.fault(s.channel, sim.OpCapture, sim.FaultLostReply, 1)
+	unheard := s.payUnheard(req)
+	if s.books(unheard.Latest()).Charged == 0 {
+		_, err := s.Hub.Payments.Refresh(s.t.Context(), unheard.Latest().Reference)
+		require.Error(s.t, err)
+		s.exec("DELETE FROM outbox WHERE object_id = $1", unheard.Latest().Reference)
+	}
+	s.advance(2 * day)
+	for date := s.began; date <= last; date = date.AddDays(1) {
+		s.bring(s.channel, date)
+	}
+	s.requirePaidOnce(unheard)
+	assert.Equal(s.t, []string{"status_differs healed"}, s.verdicts("payment_id="+unheard.ID))
+
+	s.advance(3 * day)
+	for date := last.AddDays(1); date < s.today(s.channel); date = date.AddDays(1) {
+		s.bring(s.channel, date)
+	}
+	run := s.reconcile(reconcile.Request{Channel: s.channel, Days: reconcile.Days{From: s.began, To: last}})
+	assert.Equal(s.t, []any{run.Checked, "", 0}, []any{run.Matched, run.Error, len(run.Uncovered)})
+	assert.Greater(s.t, run.Checked, int64(8))
+	settlements := s.settlements(s.channel)
+	for _, f := range s.findings("status=open") {
+		// Where statements show no payouts, only finance can say that the bank has the money.
+		assert.True(s.t, f.Kind == reconcile.PayoutLate && len(settlements) == 0, f.Message)
+	}
+	for _, st := range settlements {
+		assert.Equal(s.t, reconcile.SettlementClean, st.Status, "%+v", st)
+	}
+	if len(settlements) > 0 {
+		assert.Empty(s.t, s.holds(ledger.Clearing(s.channel)))
+	}
 }

@@ -45,6 +45,8 @@ func Mount(engine *gin.Engine, h *hub.Hub) {
 		return made, err
 	})
 	route(engine, h, "/query/trade", trade)
+	route(engine, h, "/query/bill", bill)
+	route(engine, h, "/query/settle", settle)
 	route(engine, h, "/query/refund", func(ctx context.Context, h *hub.Hub, r *request) (*refund.Refund, error) {
 		refundNo := r.required("refund_no")
 		if err := r.done(); err != nil {

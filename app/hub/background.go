@@ -44,6 +44,7 @@ func (h *Hub) Scheduler() *workers.Scheduler {
 	return &workers.Scheduler{Duties: []workers.Duty{
 		{Name: "grant what is paid", Every: time.Minute, Run: h.Entitlements.Redrive},
 		{Name: "watch every subscription", Every: time.Hour, Run: h.Subscriptions.Redrive},
+		{Name: "plan reconciliation", Every: 15 * time.Minute, Run: h.Reconciliation.Plan},
 		{Name: "mirror dead letters", Every: h.Config.SweepAfter / 3, Run: h.DeadLetters.Mirror},
 	}}
 }
@@ -65,6 +66,14 @@ func (h *Hub) watch() {
 			return values, err
 		})
 	}
+	h.Metrics.Gauge("payhub_open_findings", "Findings of reconciliation that wait for finance.", "kind", func(ctx context.Context) (map[string]float64, error) {
+		counts, err := h.DB.OpenFindings(ctx)
+		values := map[string]float64{}
+		for _, c := range counts {
+			values[string(c.Kind)] += float64(c.Count)
+		}
+		return values, err
+	})
 	perStream("payhub_jobs_due", "Jobs that are due or running.", func(d outbox.Depth) float64 { return float64(d.Due) })
 	perStream("payhub_dead_letters", "Dead letters that wait for an operator.", func(d outbox.Depth) float64 { return float64(d.Dead) })
 	perStream("payhub_oldest_job_seconds", "How long the oldest due job has waited.", func(d outbox.Depth) float64 {

@@ -26,6 +26,7 @@ import (
 	"payhub/domain/inbox"
 	"payhub/domain/notice"
 	"payhub/domain/payment"
+	"payhub/domain/reconcile"
 	"payhub/domain/refund"
 	"payhub/domain/routing"
 	"payhub/domain/subscription"
@@ -54,7 +55,7 @@ type Hub struct {
 
 // OpenDatabase connects to Postgres and brings its schema up to date.
 func OpenDatabase(ctx context.Context, cfg config.Vault, c clock.Clock) (*postgres.DB, error) {
-	db, err := postgres.Open(ctx, postgres.Config{URL: cfg.DatabaseURL, Connections: cfg.DatabaseConnections, Keys: cfg.MasterKey, Clock: c})
+	db, err := postgres.Open(ctx, postgres.Config{URL: cfg.DatabaseURL, ReplicaURL: cfg.DatabaseReplicaURL, Connections: cfg.DatabaseConnections, Keys: cfg.MasterKey, Clock: c})
 	if err != nil {
 		return nil, err
 	}
@@ -140,6 +141,9 @@ func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 		Events: h.Events, Notices: h.Notices, Locker: h.Redis, Clock: c,
 	}
 	h.Inbox = &inbox.Service{Store: db, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Disputes: h.Disputes, Subscriptions: h.Subscriptions, Clock: c}
+	h.Reconciliation = &reconcile.Service{
+		Store: db, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Disputes: h.Disputes, Entitlements: h.Entitlements, Clock: c,
+	}
 	h.DeadLetters = &workers.DeadLetters{DB: db, Broker: h.Broker, Clock: c}
 }
 

@@ -25,6 +25,9 @@ type commands struct {
 	Keys    keysCommand    `cmd:"" group:"Run it" help:"Make the first admin key, and make or rotate master keys."`
 	Verify  verifyCommand  `cmd:"" group:"Run it" help:"Check every money invariant in the database."`
 
+	Statement statementCommand `cmd:"" group:"Finance" help:"Read or upload providers' statements."`
+	Reconcile reconcileCommand `cmd:"" group:"Finance" help:"Reconcile days now, yesterday by default, and print a summary."`
+
 	Settings settingsCommand `cmd:"" group:"About" help:"List the PAYHUB_* variables."`
 	OpenAPI  openAPICommand  `cmd:"" group:"About" name:"openapi" help:"Print the OpenAPI document."`
 	Version  versionCommand  `cmd:"" group:"About" help:"Say which build this is."`

@@ -17,6 +17,7 @@ import (
 )
 
 func (s *Sandbox) routeControl() {
+	s.routeStatements()
 	control(s, "POST /control/pay", s.pay)
 	control(s, "GET /control/books/{reference}", s.books)
 	control(s, "POST /control/refund", s.refund)
@@ -60,16 +61,20 @@ func control[In, Out any](s *Sandbox, pattern string, handle func(context.Contex
 			_, _ = w.Write(sim.Marshal(out))
 			return
 		}
-		refusal := web.NewProblem(http.StatusConflict, "refused", err.Error())
-		if _, ok := errors.AsType[notFound](err); ok {
-			refusal = web.NewProblem(http.StatusNotFound, "not_found", err.Error())
-		} else if _, ok := errors.AsType[invalid](err); ok {
-			refusal = web.NewProblem(http.StatusUnprocessableEntity, "invalid_request", err.Error())
-		}
-		w.Header().Set("Content-Type", refusal.ContentType(""))
-		w.WriteHeader(refusal.Status)
-		_, _ = w.Write(sim.Marshal(refusal))
+		refuse(w, err)
 	})
+}
+
+func refuse(w http.ResponseWriter, err error) {
+	refusal := web.NewProblem(http.StatusConflict, "refused", err.Error())
+	if _, ok := errors.AsType[notFound](err); ok {
+		refusal = web.NewProblem(http.StatusNotFound, "not_found", err.Error())
+	} else if _, ok := errors.AsType[invalid](err); ok {
+		refusal = web.NewProblem(http.StatusUnprocessableEntity, "invalid_request", err.Error())
+	}
+	w.Header().Set("Content-Type", refusal.ContentType(""))
+	w.WriteHeader(refusal.Status)
+	_, _ = w.Write(sim.Marshal(refusal))
 }
 
 // Duration is written as in "72h".

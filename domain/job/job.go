@@ -11,19 +11,20 @@ type Stream string
 
 // The streams.
 const (
-	Entitlement Stream = "ENTITLEMENT"
-	NotifyApp   Stream = "NOTIFY_APP"
-	Refund      Stream = "REFUND"
-	Inbox       Stream = "INBOX"
-	Sync        Stream = "SYNC"
-	Notice      Stream = "NOTICE"
+	Entitlement    Stream = "ENTITLEMENT"
+	NotifyApp      Stream = "NOTIFY_APP"
+	Refund         Stream = "REFUND"
+	Inbox          Stream = "INBOX"
+	Sync           Stream = "SYNC"
+	Notice         Stream = "NOTICE"
+	Reconciliation Stream = "RECONCILE"
 	// Events has no workers: publishing is the whole job.
 	Events Stream = "EVENTS"
 )
 
 // WorkStreams lists the streams that have workers.
 func WorkStreams() []Stream {
-	return []Stream{Entitlement, NotifyApp, Refund, Inbox, Sync, Notice}
+	return []Stream{Entitlement, NotifyApp, Refund, Inbox, Sync, Notice, Reconciliation}
 }
 
 // Kind is a sort of job. Its name is stored and published, so it never changes.
@@ -45,6 +46,9 @@ var (
 	MaintainChannel     = Kind{"channel.maintain", Sync}          // A channel.
 	AdvanceSubscription = Kind{"subscription.advance", Sync}      // A subscription.
 	SendNotice          = Kind{"notice.send", Notice}             // A notice.
+
+	FetchStatements = Kind{"statement.fetch", Reconciliation}    // A channel.
+	Reconcile       = Kind{"reconciliation.run", Reconciliation} // A run.
 )
 
 // Job is one piece of work. Kind, Object and Related identify it: enqueuing it again only brings it forward.

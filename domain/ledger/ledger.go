@@ -22,6 +22,9 @@ const (
 	DisputeLosses Account = "dispute_losses" // What lost disputes took.
 	Fees          Account = "fees"           // What providers kept.
 	Bank          Account = "bank"           // Payouts in, manual refunds out.
+	Adjustments   Account = "adjustments"    // What providers added or took that is no trade and no fee.
+	Exchange      Account = "exchange"       // Where one currency becomes another.
+	Differences   Account = "differences"    // What finance wrote off, and what banks kept on the way.
 )
 
 // Clearing is what a channel's provider holds for the merchant. It is zero when all is settled.
@@ -50,6 +53,13 @@ const (
 	KindDisputeLost     Kind = "dispute_lost"
 	KindDisputeReversed Kind = "dispute_reversed"
 	KindDisputeFee      Kind = "dispute_fee"
+	KindFee             Kind = "fee"
+	KindAdjusted        Kind = "adjusted"
+	KindExchanged       Kind = "exchanged"
+	KindPaidOut         Kind = "paid_out"
+	KindBankExchanged   Kind = "bank_exchanged"
+	KindBankDifference  Kind = "bank_difference"
+	KindWrittenOff      Kind = "written_off"
 )
 
 // Entry is one movement. Kind and Source are unique together, so a fact is booked once.

@@ -45,6 +45,16 @@ func (s *Service) Refresh(ctx context.Context, reference string, trail ...audit.
 	return p, err
 }
 
+// Inquire is Refresh for a caller who wants the provider's own word.
+func (s *Service) Inquire(ctx context.Context, reference string) (provider.Status, error) {
+	p, err := s.Store.PaymentByReference(ctx, reference)
+	if err != nil {
+		return "", err
+	}
+	_, said, err := s.refresh(ctx, p, p.Attempt(reference), nil)
+	return said, err
+}
+
 // refresh also returns what the provider said. With an Unanswered error, the payment is the one given.
 func (s *Service) refresh(ctx context.Context, p *Payment, a *Attempt, trail []audit.Record) (*Payment, provider.Status, error) {
 	link, err := s.Channels.Open(ctx, a.Channel)

@@ -21,7 +21,7 @@ var ErrUnreadable = errors.New("the statement cannot be read")
 type StatementRules struct {
 	// ReadyAfter is how long after its day ends a statement can usually be fetched.
 	ReadyAfter time.Duration
-	// NoFees says that rows carry no fees, so none are compared or booked.
+	// NoFees says that rows carry no fees, so they are worked out from what a payout leaves.
 	NoFees bool
 }
 
