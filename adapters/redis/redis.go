@@ -37,17 +37,18 @@ type Client interface {
 }
 
 type client struct {
-	redis     *redis.Client
-	locks     *redsync.Redsync
-	clock     clock.Clock
-	restUntil atomic.Int64
-	local     localStrikes
+	redis      *redis.Client
+	locks      *redsync.Redsync
+	lockExpiry time.Duration
+	clock      clock.Clock
+	restUntil  atomic.Int64
+	local      localStrikes
 }
 
 func init() { logging.Disable() } // The client reports an outage once, itself.
 
 // Open takes a redis:// or rediss:// address. It does not need Redis to be up.
-func Open(address string, c clock.Clock) (Client, error) {
+func Open(address string, lockExpiry time.Duration, c clock.Clock) (Client, error) {
 	options, err := redis.ParseURL(address)
 	if err != nil {
 		return nil, err
@@ -56,7 +57,7 @@ func Open(address string, c clock.Clock) (Client, error) {
 	options.MaxRetries, options.DialerRetries, options.DisableIdentity = -1, 1, true
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	conn := redis.NewClient(options)
-	return &client{redis: conn, locks: redsync.New(goredis.NewPool(conn)), clock: c}, nil
+	return &client{redis: conn, locks: redsync.New(goredis.NewPool(conn)), lockExpiry: lockExpiry, clock: c}, nil
 }
 
 // Ping checks that Redis answers.
@@ -80,12 +81,9 @@ func (c *client) try(ctx context.Context, call func(context.Context) error) bool
 	return false
 }
 
-// lockExpiry outlasts a few calls to a provider. Nothing renews it: a holder that outlives it loses only the saving.
-const lockExpiry = 45 * time.Second
-
-// Lock implements guard.Locker.
+// Lock implements guard.Locker. Nothing renews a lock: a holder that outlives it loses only the saving.
 func (c *client) Lock(ctx context.Context, name string) (unlock func(), ok bool) {
-	mutex := c.locks.NewMutex("payhub:lock:"+name, redsync.WithExpiry(lockExpiry))
+	mutex := c.locks.NewMutex("payhub:lock:"+name, redsync.WithExpiry(c.lockExpiry))
 	for deadline := time.Now().Add(5 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		taken := false
 		up := c.try(ctx, func(ctx context.Context) error {

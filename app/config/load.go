@@ -120,6 +120,7 @@ func (c Config) check(f faults) {
 	// An attempt or a refund counts as cut off after a minute, and one call may need a token first.
 	f.unless(c.ProviderTimeout <= 25*time.Second, "ProviderTimeout", "must be at most 25s")
 	f.unless(c.SweepAfter >= time.Second, "SweepAfter", "must be at least 1s")
+	f.unless(c.LockExpiry >= time.Second, "LockExpiry", "must be at least 1s")
 	f.unless(c.EventsMaxAge >= time.Minute, "EventsMaxAge", "must be at least 1m")
 	f.unless(c.SMSURL == "" || isURL(c.SMSURL, "http", "https"), "SMSURL", "must be an http or https address")
 	f.unless(c.LogFormat == "json" || c.LogFormat == "text", "LogFormat", "must be json or text")

@@ -95,7 +95,7 @@ func (h *Hub) connect(ctx context.Context) (err error) {
 	if err := h.DB.CheckKeys(ctx); err != nil {
 		return err
 	}
-	if h.Redis, err = redis.Open(cfg.RedisURL, h.Clock); err != nil {
+	if h.Redis, err = redis.Open(cfg.RedisURL, cfg.LockExpiry, h.Clock); err != nil {
 		return fmt.Errorf("%sREDIS_URL: %w", config.Prefix, err)
 	}
 	h.Broker, err = jetstream.Connect(jetstream.Config{

@@ -120,10 +120,13 @@ func (s *Sandbox) injectFault(_ context.Context, _ *http.Request, f Fault) (Faul
 	return f, nil
 }
 
-// firedFaults counts the faults that calls have really met, over all simulators.
-func (s *Sandbox) firedFaults(context.Context, *http.Request, struct{}) (map[sim.FaultKind]int, error) {
+// firedFaults counts the faults that calls have really met, over all simulators or on the one ?channel= names.
+func (s *Sandbox) firedFaults(_ context.Context, r *http.Request, _ struct{}) (map[sim.FaultKind]int, error) {
 	total := map[sim.FaultKind]int{}
 	for _, a := range s.all() {
+		if only := r.URL.Query().Get("channel"); only != "" && only != a.Channel {
+			continue
+		}
 		for kind, n := range a.Fired() {
 			total[kind] += n
 		}

@@ -26,7 +26,7 @@ type Postgres struct {
 	password string
 	settings []string
 	owner    *syscall.Credential // Set under root, which Postgres refuses to run as.
-	process  *process
+	process  *Process
 }
 
 // StartPostgres runs the cluster under dir, making it first if need be. settings are name=value.
@@ -146,10 +146,10 @@ func (p *Postgres) Start(ctx context.Context) error {
 		return err
 	}
 	defer dir.Close()
-	if p.process, err = startProcess(cmd, filepath.Join(p.dir, "log")); err != nil {
+	if p.process, err = StartProcess(cmd, filepath.Join(p.dir, "log")); err != nil {
 		return err
 	}
-	return p.process.await(ctx, func(ctx context.Context) error { return p.Exec(ctx, "SELECT 1") })
+	return p.process.Await(ctx, func(ctx context.Context) error { return p.Exec(ctx, "SELECT 1") })
 }
 
 // Exec runs a statement outside any of the hub's databases.
@@ -173,7 +173,7 @@ func (p *Postgres) Database(ctx context.Context, name string) (string, error) {
 }
 
 // Stop shuts the server down cleanly.
-func (p *Postgres) Stop() { p.process.stop(syscall.SIGINT) }
+func (p *Postgres) Stop() { p.process.Stop(syscall.SIGINT) }
 
 // Crash ends the server without a checkpoint, so that the next start must recover.
-func (p *Postgres) Crash() { p.process.stop(syscall.SIGQUIT) }
+func (p *Postgres) Crash() { p.process.Stop(syscall.SIGQUIT) }

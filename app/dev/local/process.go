@@ -40,15 +40,15 @@ func FreePort(preferred int) (int, error) {
 	return Port(listener), listener.Close()
 }
 
-// process is a server that runs as a child.
-type process struct {
+// Process is a server that runs as a child.
+type Process struct {
 	cmd    *exec.Cmd
 	log    string
 	exited chan struct{}
 }
 
-// startProcess runs cmd in a group of its own, so that Ctrl-C reaches it only after the hub has drained.
-func startProcess(cmd *exec.Cmd, log string) (*process, error) {
+// StartProcess runs cmd in a group of its own, so that Ctrl-C reaches it only after the hub has drained.
+func StartProcess(cmd *exec.Cmd, log string) (*Process, error) {
 	output, err := os.OpenFile(log, os.O_CREATE|os.O_WRONLY|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func startProcess(cmd *exec.Cmd, log string) (*process, error) {
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr.Setpgid = output, output, true
 	dieWithParent(cmd.SysProcAttr)
 
-	p, started := &process{cmd: cmd, log: log, exited: make(chan struct{})}, make(chan error)
+	p, started := &Process{cmd: cmd, log: log, exited: make(chan struct{})}, make(chan error)
 	go func() {
 		runtime.LockOSThread() // The signal on a parent's death is tied to the thread that forked.
 		defer close(p.exited)
@@ -72,8 +72,8 @@ func startProcess(cmd *exec.Cmd, log string) (*process, error) {
 	return p, <-started
 }
 
-// await polls ready until the server answers, and otherwise stops it and reports the end of its log.
-func (p *process) await(ctx context.Context, ready func(context.Context) error) error {
+// Await polls ready until the server answers, and otherwise stops it and reports the end of its log.
+func (p *Process) Await(ctx context.Context, ready func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	for {
@@ -87,14 +87,18 @@ func (p *process) await(ctx context.Context, ready func(context.Context) error) 
 		case <-p.exited:
 			err = errors.New("it exited")
 		case <-ctx.Done():
-			p.stop(syscall.SIGINT)
+			p.Stop(syscall.SIGINT)
 		}
 		log, _ := os.ReadFile(p.log) // Without the log, the error stands alone.
 		return fmt.Errorf("%s did not start: %w\n%s", p.cmd.Path, err, log[max(len(log)-1500, 0):])
 	}
 }
 
-func (p *process) stop(signal syscall.Signal) {
+// Signal sends a signal. It fails when the process has ended.
+func (p *Process) Signal(signal syscall.Signal) error { return p.cmd.Process.Signal(signal) }
+
+// Stop sends a signal and waits for the process to end.
+func (p *Process) Stop(signal syscall.Signal) {
 	_ = p.cmd.Process.Signal(signal) // It fails only when the process is gone already.
 	select {
 	case <-p.exited:

@@ -45,12 +45,12 @@ func (r *Redis) Start(ctx context.Context) error {
 		return r.startInProcess()
 	}
 	cmd := exec.Command(path, "--port", strconv.Itoa(r.Port), "--bind", "127.0.0.1", "--save", "", "--dir", r.dir)
-	p, err := startProcess(cmd, filepath.Join(r.dir, "redis.log"))
+	p, err := StartProcess(cmd, filepath.Join(r.dir, "redis.log"))
 	if err != nil {
 		return err
 	}
-	r.stop = func() { p.stop(syscall.SIGTERM) }
-	return p.await(ctx, func(context.Context) error {
+	r.stop = func() { p.Stop(syscall.SIGTERM) }
+	return p.Await(ctx, func(context.Context) error {
 		conn, err := net.Dial("tcp", Address(r.Port))
 		if err != nil {
 			return err
