@@ -72,6 +72,7 @@ CREATE TABLE attempts (
     review             text NOT NULL,
     handle             text NOT NULL,
     action             jsonb,
+    scanned            boolean NOT NULL DEFAULT false,
     settled            boolean NOT NULL,
     created_at         timestamptz NOT NULL,
     changed_at         timestamptz NOT NULL,

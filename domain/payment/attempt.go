@@ -86,6 +86,8 @@ type Attempt struct {
 	Handle    provider.Handle     `json:"-"`
 	Action    *provider.Action    `json:"-"`
 	Recurring *provider.Recurring `json:"-"`
+	// Scanned says that it was started through the payment's QR code, so its reference must not lead to the checkout URL.
+	Scanned bool `json:"-"`
 	// Settled says that the provider will take no more money under this reference, so the hub has stopped asking.
 	Settled bool `json:"-"`
 }

@@ -84,7 +84,7 @@ func (s *Service) open(ctx context.Context, appID string, req Request) (p *Payme
 			}
 		}
 		if p.Status.Open() && req.Made() {
-			routes, err = s.intend(ctx, p, req.Choice)
+			routes, err = s.intend(ctx, p, Try{Choice: req.Choice})
 		}
 		return err
 	})

@@ -52,7 +52,7 @@ func (s *Service) OpenPeriod(ctx context.Context, p *Payment) error {
 // Enroll makes an attempt at a locked payment that has an Enrollment.
 func (s *Service) Enroll(ctx context.Context, p *Payment, try Try) (Dispatch, error) {
 	p.Payer = mergePayer(p.Payer, try.Payer)
-	routes, err := s.intend(ctx, p, try.Choice)
+	routes, err := s.intend(ctx, p, try)
 	if err != nil {
 		return nil, err
 	}

@@ -28,6 +28,8 @@ type Try struct {
 	Payer provider.Payer `json:"payer,omitzero" doc:"Details to add to the payment's payer."`
 	// Reuse hands back a pending attempt of the same kind, so that a reloaded page starts nothing.
 	Reuse bool `json:"-"`
+	// Scanned says that the payer came by the payment's QR code.
+	Scanned bool `json:"-"`
 }
 
 // Start makes another attempt. With no choice it repeats the newest attempt's method.
@@ -48,7 +50,7 @@ func (s *Service) Start(ctx context.Context, appID, paymentID string, try Try) (
 			return nil
 		}
 		p.Payer = mergePayer(p.Payer, try.Payer)
-		if routes, err = s.intend(ctx, p, try.Choice); err != nil {
+		if routes, err = s.intend(ctx, p, try); err != nil {
 			return err
 		}
 		if err := s.Store.Audit(ctx, p.About(p.Latest().Reference).Did(ctx, s.Clock.Now(), "attempt.requested", "")); err != nil {
@@ -64,9 +66,14 @@ func (s *Service) Start(ctx context.Context, appID, paymentID string, try Try) (
 
 // serves reports whether the attempt can stand in for the one that try asks for.
 func (a *Attempt) serves(try Try, p *Payment, now time.Time) bool {
-	return a.Status == AttemptPending && a.Action != nil && a.Amount == p.Due().Amount &&
+	return a.awaitsPayer(p, now) && a.Scanned == try.Scanned &&
 		cmp.Or(try.Method, a.Method) == a.Method && cmp.Or(try.Channel, a.Channel) == a.Channel && cmp.Or(try.Flow, a.Flow) == a.Flow &&
-		cmp.Or(try.Payer.WalletID, p.Payer.WalletID) == p.Payer.WalletID && (a.Action.ExpiresAt.IsZero() || now.Before(a.Action.ExpiresAt))
+		cmp.Or(try.Payer.WalletID, p.Payer.WalletID) == p.Payer.WalletID
+}
+
+// awaitsPayer reports whether acting on the attempt now would pay what is due.
+func (a *Attempt) awaitsPayer(p *Payment, now time.Time) bool {
+	return a.Status == AttemptPending && a.Action != nil && a.Amount == p.Due().Amount && (a.Action.ExpiresAt.IsZero() || now.Before(a.Action.ExpiresAt))
 }
 
 func mergePayer(old, with provider.Payer) provider.Payer {
@@ -92,15 +99,15 @@ func (s *Service) checkPayable(ctx context.Context, p *Payment) error {
 }
 
 // intend routes what is due and commits to the best route. It returns that one and those to fail over to.
-func (s *Service) intend(ctx context.Context, p *Payment, choice routing.Choice) ([]routing.Route, error) {
+func (s *Service) intend(ctx context.Context, p *Payment, try Try) ([]routing.Route, error) {
 	if len(p.Attempts) >= maxAttempts {
 		return nil, problem.Conflict("too_many_attempts", "a payment can have %d attempts", maxAttempts)
 	}
-	routes, err := s.Routes(ctx, p, choice)
+	routes, err := s.Routes(ctx, p, try.Choice)
 	if err != nil {
 		return nil, err
 	}
-	return routes, s.addAttempt(ctx, p, routes[0])
+	return routes, s.addAttempt(ctx, p, routes[0], try.Scanned)
 }
 
 // Routes lists the ways in which a choice can take what is due from the payment's payer, best first.
@@ -130,8 +137,9 @@ func MissingDetails(flow provider.Flow, payer provider.Payer) []provider.PayerFi
 }
 
 // addAttempt commits the intent, with the check that finishes the work should this process die during the call.
-func (s *Service) addAttempt(ctx context.Context, p *Payment, r routing.Route) error {
+func (s *Service) addAttempt(ctx context.Context, p *Payment, r routing.Route, scanned bool) error {
 	a := s.newAttempt(p, r)
+	a.Scanned = scanned
 	if p.Enrollment != nil {
 		a.Recurring = &provider.Recurring{Mandate: provider.Mandate{Reference: a.Reference}, Terms: p.Enrollment.Terms(r.Spec, a.CreatedAt)}
 	}
@@ -176,7 +184,7 @@ func (s *Service) send(ctx context.Context, p *Payment, routes []routing.Route) 
 				return err
 			}
 			routes[0].Reason = "failover from " + a.Channel + " (" + a.FailureCode + "); " + routes[0].Reason
-			return s.addAttempt(ctx, p, routes[0])
+			return s.addAttempt(ctx, p, routes[0], a.Scanned)
 		})
 		if err != nil || !failedOver {
 			return p, err

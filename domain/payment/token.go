@@ -11,6 +11,7 @@ import (
 
 	"payhub/domain/problem"
 	"payhub/domain/provider"
+	"payhub/domain/text"
 )
 
 // ScanLifetime is how long the token in the payment's QR code works.
@@ -34,6 +35,9 @@ func (p *Payment) lapsing(purpose string, until time.Time) string {
 
 func (s *Service) holder(ctx context.Context, token string) (*Payment, string, error) {
 	key, proof, _ := strings.Cut(token, "-")
+	if !text.Storable(key) {
+		return nil, "", problem.NotFound("payment")
+	}
 	p, err := s.Get(ctx, "", "pay_"+key)
 	return p, proof, err
 }
@@ -57,8 +61,8 @@ func (s *Service) byLapsing(ctx context.Context, purpose, token string) (*Paymen
 	if err != nil {
 		return nil, err
 	}
-	text, _, _ := strings.Cut(proof, "-")
-	seconds, _ := strconv.ParseInt(text, 36, 64) // A bad number fails the comparison below.
+	digits, _, _ := strings.Cut(proof, "-")
+	seconds, _ := strconv.ParseInt(digits, 36, 64) // A bad number fails the comparison below.
 	until := time.Unix(seconds, 0)
 	if !hmac.Equal([]byte(token), []byte(p.lapsing(purpose, until))) {
 		return nil, problem.NotFound("payment")

@@ -40,15 +40,27 @@ type Method struct {
 
 // Flow is one way to carry out a method.
 type Flow struct {
-	Name   string
+	Name string
+	// Title is set when the payer chooses among the method's flows, as among chains of stores.
+	Title  string
 	Action ActionType
 	Device Device
 	// UserAgent marks the wallet's own browser, in which this flow is the one to use.
 	UserAgent string
+	// Bridge is how a page in that browser hands the action's fields to the wallet.
+	Bridge *Bridge
 	// NeedsPayerID asks for Payer.WalletID, which the hub gets through a PayerIdentifier.
 	NeedsPayerID bool
 	// Needs lists the payer's details without which the provider refuses.
 	Needs []PayerField
+}
+
+// Bridge describes the JavaScript call Object.Function(Call, fields, callback), which works once ReadyEvent has fired.
+type Bridge struct {
+	Object     string
+	Function   string
+	Call       string
+	ReadyEvent string
 }
 
 // Device says where the cashier may offer a flow.

@@ -18,6 +18,14 @@ type Choice struct {
 	Method  string `json:"method,omitempty" maxLength:"40" example:"card" doc:"What the payer picks. The hub chooses among its channels."`
 	Channel string `json:"channel,omitempty" maxLength:"40" doc:"One channel, instead of routing."`
 	Flow    string `json:"flow,omitempty" maxLength:"40" doc:"A way to carry out the method, when not the channel's default."`
+	// Device, when set, has the last word on the flow.
+	Device Device `json:"-"`
+}
+
+// Device is what a payer pays from.
+type Device interface {
+	// Pick finds a flow of the method that the device can carry out, given the one that would be used otherwise.
+	Pick(method provider.Method, usual provider.Flow) (provider.Flow, bool)
 }
 
 // Made reports whether enough is chosen to start an attempt.
@@ -137,6 +145,9 @@ func fit(c channel.Channel, spec provider.Spec, req Request) (Route, error) {
 		flowName = cmp.Or(flowName, c.Flow)
 	}
 	flow, ok := method.Flow(flowName)
+	if ok && req.Device != nil {
+		flow, ok = req.Device.Pick(method, flow)
+	}
 	if !ok {
 		return Route{}, problem.Invalid("flow", "unsupported_flow", "the method %s on %s has no flow %q", method.Name, c.Name, flowName)
 	}

@@ -33,7 +33,7 @@ func Driver() kit.Driver {
 			{Name: flowPage, Action: provider.ActionRedirect, Device: provider.DeviceDesktop},
 			{Name: flowWap, Action: provider.ActionRedirect, Device: provider.DevicePhone},
 			{Name: flowApp, Action: provider.ActionAppSDK},
-			{Name: flowInWallet, Action: provider.ActionAppSDK, Device: provider.DeviceWallet, UserAgent: walletUserAgent, NeedsPayerID: true},
+			{Name: flowInWallet, Action: provider.ActionAppSDK, Device: provider.DeviceWallet, UserAgent: walletUserAgent, Bridge: &bridge, NeedsPayerID: true},
 		}}},
 		Currencies: []provider.Currency{{Code: cny}},
 		ResendPay:  true,
@@ -98,3 +98,6 @@ func (g *gateway) Ping(ctx context.Context) error {
 	}
 	return err
 }
+
+// bridge opens the payment sheet from a page in the wallet's own browser.
+var bridge = provider.Bridge{Object: "AlipayJSBridge", Function: "call", Call: "tradePay", ReadyEvent: "AlipayJSBridgeReady"}

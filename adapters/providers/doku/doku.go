@@ -27,8 +27,8 @@ func Driver() kit.Driver {
 		Name: "doku", Title: "DOKU", Zone: jakarta,
 		Methods: []provider.Method{
 			{Name: "convenience_store", Title: "Convenience store", Flows: []provider.Flow{
-				{Name: flowAlfa, Action: provider.ActionPaymentCode, Device: provider.DeviceAny},
-				{Name: flowIndomaret, Action: provider.ActionPaymentCode, Device: provider.DeviceAny},
+				{Name: flowAlfa, Title: "Alfamart", Action: provider.ActionPaymentCode, Device: provider.DeviceAny},
+				{Name: flowIndomaret, Title: "Indomaret", Action: provider.ActionPaymentCode, Device: provider.DeviceAny},
 			}},
 			{Name: "doku", Title: "DOKU", Flows: []provider.Flow{{Name: flowCheckout, Action: provider.ActionRedirect, Device: provider.DeviceAny}}},
 		},

@@ -30,7 +30,7 @@ func Driver() kit.Driver {
 		Name: "wechat", Title: "WeChat Pay", Zone: beijing,
 		Methods: []provider.Method{{Name: "wechat", Title: "WeChat Pay", Flows: []provider.Flow{
 			{Name: flowNative, Action: provider.ActionQR, Device: provider.DeviceDesktop},
-			{Name: flowJSAPI, Action: provider.ActionAppSDK, Device: provider.DeviceWallet, UserAgent: walletUserAgent, NeedsPayerID: true},
+			{Name: flowJSAPI, Action: provider.ActionAppSDK, Device: provider.DeviceWallet, UserAgent: walletUserAgent, Bridge: &bridge, NeedsPayerID: true},
 			{Name: flowH5, Action: provider.ActionRedirect, Device: provider.DevicePhone},
 			{Name: flowApp, Action: provider.ActionAppSDK},
 		}}},
@@ -103,3 +103,6 @@ func (g *gateway) Ping(ctx context.Context) error {
 	}
 	return nil
 }
+
+// bridge opens the payment sheet from a page in the wallet's own browser.
+var bridge = provider.Bridge{Object: "WeixinJSBridge", Function: "invoke", Call: "getBrandWCPayRequest", ReadyEvent: "WeixinJSBridgeReady"}
