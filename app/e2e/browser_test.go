@@ -89,6 +89,9 @@ func (w *world) browse(screen device.Info, refusals ...int) *tab {
 }
 
 func (b *tab) faulty(m chromedp.ConsoleMessage) bool {
+	if strings.HasSuffix(m.URL, "/favicon.ico") {
+		return false // Chromium asks for it by itself.
+	}
 	expected := func(status int) bool { return strings.Contains(m.Text, fmt.Sprintf("status of %d", status)) }
 	return (m.Type == chromedp.ConsoleError || m.IsException()) && !slices.ContainsFunc(b.refusals, expected)
 }

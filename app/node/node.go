@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"payhub/app/api"
+	"payhub/app/cashier"
 	"payhub/app/gateway"
 	"payhub/app/hub"
 	"payhub/app/public"
@@ -59,6 +60,7 @@ func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) err
 		gateway.Mount(internal, h)
 		outside := web.NewEngine(h)
 		public.Mount(outside, h)
+		cashier.Mount(outside, h)
 		group.Go(func() error { return web.Serve(ctx, listeners.Public, outside, h.Config.DrainTimeout) })
 	}
 	group.Go(func() error { return web.Serve(ctx, listeners.Internal, internal, h.Config.DrainTimeout) })

@@ -6,8 +6,8 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"payhub/app/cashier"
 	"payhub/app/hub"
-	"payhub/app/web"
 	"payhub/domain/problem"
 	"payhub/domain/provider"
 )
@@ -25,7 +25,7 @@ func launch(h *hub.Hub) gin.HandlerFunc {
 			err = problem.NotFound("checkout")
 		}
 		if err != nil {
-			web.Fail(c, err)
+			cashier.Fail(c, h, err)
 			return
 		}
 		c.Header("Cache-Control", "no-store")

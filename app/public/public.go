@@ -7,9 +7,9 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"payhub/app/cashier"
 	"payhub/app/hub"
 	"payhub/app/web"
-	"payhub/domain/payment"
 )
 
 // Mount adds /notify, /return and /pay/launch.
@@ -52,19 +52,15 @@ func comeBack(h *hub.Hub) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		in, err := web.Inbound(c, h.Config.PublicURL)
 		if err != nil {
-			web.Fail(c, err)
+			cashier.Fail(c, h, err)
 			return
 		}
 		web.ActAs(c, "payer", nil)
 		p, err := h.Payments.Return(c.Request.Context(), c.Param("channel"), c.Param("reference"), in)
 		if err != nil {
-			web.Fail(c, forProviders(web.ProblemOf(c.Request.Context(), err)))
+			cashier.Fail(c, h, forProviders(web.ProblemOf(c.Request.Context(), err)))
 			return
 		}
-		to := p.CheckoutURL
-		if p.Status == payment.Paid {
-			to = cmp.Or(p.BackURL(), to)
-		}
-		c.Redirect(http.StatusSeeOther, to)
+		c.Redirect(http.StatusSeeOther, h.Payments.AfterReturn(p, c.Param("reference")))
 	}
 }
