@@ -1,12 +1,9 @@
 package e2e
 
 import (
-	"encoding/json"
-	"io"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"net/url"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -23,36 +20,24 @@ import (
 	"payhub/domain/refund"
 )
 
-// launched does what the scripts of the hub's launch page do, and returns the provider's page that they lead to.
-func (w *world) launched(address string) (payerPage string) {
-	w.t.Helper()
-	resp, err := http.Get(address)
-	require.NoError(w.t, err)
-	defer resp.Body.Close()
-	page, err := io.ReadAll(resp.Body)
-	require.NoError(w.t, err)
-	found := regexp.MustCompile(`(?s)<script src="(.*?)/checkout.js">.*"createCheckoutSessionConfig":(\{.*\})\}\);`).FindSubmatch(page)
-	require.NotNil(w.t, found, string(page))
-	var config map[string]string
-	require.NoError(w.t, json.Unmarshal(found[2], &config))
-	query := url.Values{}
-	for name, value := range config {
-		query.Set(name, value)
-	}
-	opened, err := http.Get(string(found[1]) + "/checkout/start?" + query.Encode())
-	require.NoError(w.t, err)
-	defer opened.Body.Close()
-	require.Equal(w.t, http.StatusOK, opened.StatusCode)
-	return opened.Request.URL.String()
-}
-
 func TestAmazonPaysReturnCompletesThePaymentBeforeTheIPN(t *testing.T) {
 	w := start(t)
-	p := w.create(creditsOn("amazonpay"))
+	shop := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, "Back at the shop: ", r.FormValue("status"))
+	}))
+	defer shop.Close()
+	req := creditsOn("amazonpay")
+	req.ReturnURL = shop.URL
+	p := w.create(req)
 	require.Equal(t, provider.ActionRedirect, p.NextAction.Type)
-	assert.Contains(t, w.launched(p.NextAction.URL), "/payer/"+p.Latest().Reference)
+	b := w.browse(desktop)
+	b.open(p.NextAction.URL) // The hub's page runs the provider's script, which leads on.
+	b.sees(p.Latest().Reference)
 
-	ipns := w.intercept("amazonpay", p)
+	ipns := w.interceptWhile("amazonpay", func() {
+		b.click("#pay")
+		b.sees("Back at the shop: paid")
+	})
 	w.requireCollectedOnce(p)
 	require.Len(t, ipns, 1)
 	assert.Equal(t, http.StatusOK, w.deliver(ipns[0]))
