@@ -68,7 +68,8 @@ func TestTheLaunchPageIsOnlyForCheckoutsThatTheHubMade(t *testing.T) {
 	w := start(t)
 	path := strings.TrimPrefix(w.create(creditsOn("amazonpay")).NextAction.URL, w.PublicURL)
 	for _, change := range [][2]string{{"10.00", "0.01"}, {"launch/amazonpay", "launch/stripe"}, {"launch/amazonpay", "launch/nosuch"}} {
-		_ = refused(w, http.StatusNotFound, "not_found", w.public, "GET "+strings.Replace(path, change[0], change[1], 1), "")
+		page := refused(w, http.StatusNotFound, "", w.public, "GET "+strings.Replace(path, change[0], change[1], 1), "")
+		assert.NotContains(t, page.Detail, "initCheckout")
 	}
 }
 
