@@ -66,6 +66,7 @@ CREATE TABLE periods (
     tries           jsonb,
     bill_id         ident,
     credited        ident,
+    prorated        boolean NOT NULL,
     refund_due      boolean NOT NULL,
     refund_after    timestamptz,
     UNIQUE (subscription_id, number),

@@ -22,6 +22,7 @@ type Period struct {
 	Start, End time.Time
 	Rollover   bool // Its credits last as long as the subscription.
 	Replaces   bool // It takes the place of what was left of earlier periods, as an upgrade does.
+	Prorated   bool // It is only the rest of the period that it replaces.
 }
 
 // GrantPeriod makes a period's grants and ends the earlier ones where they begin, in one step and in the
@@ -39,7 +40,7 @@ func (s *Service) GrantPeriod(ctx context.Context, paymentID string, period Peri
 	for _, g := range grants {
 		g.SubscriptionID, g.Rollover = p.SubscriptionID, period.Rollover && g.Kind == catalog.Credits
 		g.StartsAt, g.TermEndsAt, g.HeldUntil, g.ExpiresAt = period.Start, period.End, hold.Until, hold.Until
-		if period.Replaces {
+		if period.Prorated {
 			g.deductSpent(earlier)
 		}
 	}

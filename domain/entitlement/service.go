@@ -80,12 +80,12 @@ func (s *Service) Holdings(ctx context.Context, c Customer) (Holdings, error) {
 	return h, err
 }
 
-// Unused is how much of a payment's money stands for what was not used: the least share among its grants.
-func (s *Service) Unused(ctx context.Context, p *payment.Payment) (int64, error) {
+// Unused is how much of a payment's money stands for what was not used by a time: the least share among its grants.
+func (s *Service) Unused(ctx context.Context, p *payment.Payment, at time.Time) (int64, error) {
 	grants, err := s.Store.GrantsOfPayment(ctx, p.ID)
 	unused := p.AmountPaid
 	for _, g := range grants {
-		unused = min(unused, g.UnusedShare(p.AmountPaid, s.Clock.Now()))
+		unused = min(unused, g.UnusedShare(p.AmountPaid, at))
 	}
 	return unused, err
 }

@@ -15,6 +15,8 @@ import (
 const (
 	// pollOffRecheck is how soon an attempt notices that its channel's polling was switched back on.
 	pollOffRecheck = 5 * time.Minute
+	// renewalPoll is the wait between polls of a charge under a mandate, for which no payer waits and which may take days.
+	renewalPoll = 6 * time.Hour
 	// processingPatience is how long past its expiry a payment waits for a result that the provider has promised.
 	processingPatience = 14 * 24 * time.Hour
 	// outagePatience is how long an attempt is asked about in vain, after its time, before a person is told.
@@ -187,6 +189,8 @@ func (s *Service) Check(ctx context.Context, reference string) error {
 		return job.Later(job.Sparse(now, a.CreatedAt, unknownRetry))
 	case a.Status == AttemptClosed:
 		return job.Later(job.Sparse(now, a.ChangedAt, 2*time.Minute))
+	case p.Renews():
+		return job.Later(now.Add(renewalPoll))
 	default:
 		return job.Later(link.Poll.Next(a.CreatedAt, now))
 	}

@@ -134,6 +134,7 @@ type Renewal struct {
 type Try struct {
 	At    time.Time  `json:"at"`              // When the hub asks.
 	Due   civil.Date `json:"due"`             // The due date at the provider.
+	Debit time.Time  `json:"debit"`           // When the money would move.
 	Until time.Time  `json:"until"`           // When the attempt is given up.
 	Retry bool       `json:"retry,omitempty"` // Through Retrier, not by a new attempt.
 }
@@ -165,6 +166,7 @@ type Bill struct {
 	ID         string
 	First      bool // The enrolling attempt collects it.
 	Void       bool
+	Prorated   bool   // It buys only the rest of a period that is running.
 	Plan       string // Empty when the price is not one of the hub's plans.
 	Amount     money.Money
 	Start, End time.Time

@@ -172,7 +172,7 @@ func (s *Service) Quote(ctx context.Context, appID, paymentID string) (Quote, er
 	for _, source := range f.sources() {
 		q.Refundable += source.left
 	}
-	unused, err := s.Entitlements.Unused(ctx, p)
+	unused, err := s.Entitlements.Unused(ctx, p, s.Clock.Now())
 	q.Unused = max(unused-(p.AmountPaid-q.Refundable), 0)
 	return q, err
 }

@@ -45,7 +45,7 @@ func (f *file) adopt(ctx context.Context, bill provider.Bill) error {
 	if err != nil {
 		return err
 	}
-	period := &Period{Kind: KindRenewal, Offer: offer, Amount: bill.Amount.Amount, BillID: bill.ID, StartsAt: bill.Start, EndsAt: bill.End}
+	period := &Period{Kind: KindRenewal, Offer: offer, Amount: bill.Amount.Amount, BillID: bill.ID, StartsAt: bill.Start, EndsAt: bill.End, Prorated: bill.Prorated}
 	billedThrough := f.PaidThrough
 	for _, earlier := range f.periods {
 		if earlier.Status == PeriodOpen && earlier.Kind == KindRenewal {
@@ -118,7 +118,7 @@ func (f *file) instruct(biller provider.Biller) {
 		f.sendUpgrade(biller, m, *b.Upgrade)
 	case b.Unsent:
 		sent, renewal, changes := f.orders(), b.Renewal.terms(), f.NextPlan != ""
-		f.call(m, "set_renewal", func(ctx context.Context, _ channel.Link) error {
+		f.call(m, f.LatestPaymentID, "set_renewal", func(ctx context.Context, _ channel.Link) error {
 			if err := biller.SetStopping(ctx, m.forProvider(), sent.stop); err != nil || sent.stop || !changes {
 				return err
 			}
@@ -137,7 +137,7 @@ func (f *file) sendUpgrade(biller provider.Biller, m *Mandate, u Upgrade) {
 		}
 		return
 	}
-	f.call(m, "upgrade", func(ctx context.Context, _ channel.Link) error {
+	f.call(m, f.LatestPaymentID, "upgrade", func(ctx context.Context, _ channel.Link) error {
 		return unlessRefused(biller.Upgrade(ctx, provider.PlanChange{Mandate: m.forProvider(), Reference: u.Reference, Terms: u.Offer.terms(), At: u.At}))
 	}, func(f *file, m *Mandate) {
 		if now := f.Billing.Upgrade; now != nil && now.Reference == u.Reference {

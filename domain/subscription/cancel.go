@@ -75,9 +75,13 @@ func (f *file) refundCurrent(ctx context.Context, origin refund.Origin, mode Ref
 // for what was not used. Both time and credits count as use.
 func (f *file) worth(ctx context.Context, at time.Time) (refundable, unused int64, err error) {
 	quote, err := f.s.Refunds.Quote(ctx, f.AppID, f.Billing.Current)
-	paid := f.payments[f.Billing.Current].AmountPaid
-	timeLeft := money.Share(paid, int64(max(f.CurrentPeriodEnd.Sub(at), 0)), int64(f.CurrentPeriodEnd.Sub(f.CurrentPeriodStart)))
-	unused = max(min(quote.Unused, timeLeft-(paid-quote.Refundable)), 0)
+	if err != nil {
+		return 0, 0, err
+	}
+	p := f.payments[f.Billing.Current]
+	unused, err = f.s.Entitlements.Unused(ctx, p, at)
+	timeLeft := money.Share(p.AmountPaid, int64(max(f.CurrentPeriodEnd.Sub(at), 0)), int64(f.CurrentPeriodEnd.Sub(f.CurrentPeriodStart)))
+	unused = max(min(unused, timeLeft)-(p.AmountPaid-quote.Refundable), 0)
 	if currency, _ := f.link.Spec.Currency(f.Currency); currency.Step > 1 {
 		unused -= unused % currency.Step
 	}

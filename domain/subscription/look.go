@@ -8,6 +8,7 @@ import (
 
 	"payhub/domain/audit"
 	"payhub/domain/channel"
+	"payhub/domain/job"
 	"payhub/domain/payment"
 	"payhub/domain/problem"
 	"payhub/domain/provider"
@@ -36,7 +37,7 @@ func (s *Service) Prompt(ctx context.Context, link channel.Link, signal provider
 	_, err = s.change(ctx, subscriptionID, func(ctx context.Context, f *file) error {
 		m := f.mandate(reference)
 		m.Prompts++
-		f.trail = append(f.trail, received(f.aboutMandate(m)))
+		f.trail = append(f.trail, received(f.aboutPayment(m.PaymentID)))
 		return s.Store.Enqueue(ctx, f.job(f.now))
 	})
 	return err
@@ -96,7 +97,7 @@ func (f *file) query(ctx context.Context, m *Mandate) (sighting, error) {
 	a := f.attemptOf(m)
 	seen.sawPaid = a != nil && a.Status == payment.AttemptSucceeded
 
-	seen.trail = f.aboutMandate(m).Call(ctx, f.now, "query_mandate", func(ctx context.Context) {
+	seen.trail = f.aboutPayment(m.PaymentID).Call(ctx, f.now, "query_mandate", func(ctx context.Context) {
 		named := m.forProvider()
 		seen.fact, err = link.Gateway.(provider.Mandater).QueryMandate(ctx, named)
 		named.ProviderID = seen.fact.ProviderID
@@ -114,7 +115,9 @@ func (f *file) query(ctx context.Context, m *Mandate) (sighting, error) {
 func (f *file) refreshCharges(ctx context.Context, m *Mandate) error {
 	for paymentID, p := range f.payments {
 		for _, a := range p.Attempts {
-			if a.Settled || a.Recurring.Mandate.Reference != m.Reference {
+			// A notification may tell of money for an enrollment that the hub has closed.
+			surprise := a.Reference == m.Reference && m.Prompts > 0 && a.Status != payment.AttemptSucceeded
+			if (a.Settled && !surprise) || a.Recurring.Mandate.Reference != m.Reference {
 				continue
 			}
 			fresh, err := f.s.Payments.Refresh(ctx, a.Reference)
@@ -148,7 +151,7 @@ func (f *file) takeIn(ctx context.Context, seen []sighting) error {
 		}
 		if m.Status != before.Status { // A poll that finds nothing new is not worth a record.
 			note := string(m.Status) + " " + text.Clip(one.fact.Reason)
-			f.trail = append(append(f.trail, one.trail...), f.aboutMandate(m).Noted(ctx, f.now, "mandate.changed", note))
+			f.trail = append(append(f.trail, one.trail...), f.aboutPayment(m.PaymentID).Noted(ctx, f.now, "mandate.changed", note))
 		}
 	}
 	return nil
@@ -177,8 +180,10 @@ func (f *file) nextCheck(m *Mandate) time.Time {
 	switch {
 	case m.Status == MandateEnded:
 		return time.Time{}
-	case m.Status == MandatePending && (m.Reference != f.Mandate || f.now.Sub(m.CreatedAt) < day):
+	case m.Status == MandatePending && f.Status == Pending:
 		return f.now.Add(pendingPoll)
+	case m.Status == MandatePending && f.now.Sub(m.CreatedAt) < day:
+		return job.Sparse(f.now, m.CreatedAt, pendingPoll)
 	default:
 		return f.now.Add(activePoll)
 	}

@@ -131,7 +131,7 @@ func (f *file) watch(m *Mandate) {
 	if m.Status == MandateEnded || f.wanted(m) {
 		return
 	}
-	f.call(m, "end_mandate", func(ctx context.Context, link channel.Link) error {
+	f.call(m, m.PaymentID, "end_mandate", func(ctx context.Context, link channel.Link) error {
 		p, err := f.s.Store.Payment(ctx, "", m.PaymentID)
 		if err != nil {
 			return err
@@ -152,7 +152,7 @@ func (f *file) setStatus(m *Mandate, status MandateStatus) {
 
 // call plans a call that may safely be repeated, and what to record once it has worked.
 // A provider that fails is called again after its next query, so an outage uses up nothing.
-func (f *file) call(m *Mandate, operation string, send func(context.Context, channel.Link) error, done func(*file, *Mandate)) {
+func (f *file) call(m *Mandate, paymentID, operation string, send func(context.Context, channel.Link) error, done func(*file, *Mandate)) {
 	if !m.SilentSince.IsZero() && !m.CheckedAt.Equal(f.now) {
 		return
 	}
@@ -163,7 +163,7 @@ func (f *file) call(m *Mandate, operation string, send func(context.Context, cha
 			return err
 		}
 		var failure error
-		trail := f.aboutMandate(m).Call(ctx, s.Clock.Now(), operation, func(ctx context.Context) { failure = send(ctx, link) })
+		trail := f.aboutPayment(paymentID).Call(ctx, s.Clock.Now(), operation, func(ctx context.Context) { failure = send(ctx, link) })
 		_, err = s.change(ctx, f.ID, func(ctx context.Context, f *file) error {
 			if f.trail = trail; failure != nil {
 				f.unanswered(ctx, f.mandate(m.Reference), operation, link.Explain(failure))
@@ -182,6 +182,6 @@ func (f *file) unanswered(ctx context.Context, m *Mandate, operation, reason str
 	m.CheckAt = job.Sparse(f.now, m.SilentSince, silenceRetry)
 }
 
-func (f *file) aboutMandate(m *Mandate) audit.Subject {
-	return audit.Subject{AppID: f.AppID, PaymentID: m.PaymentID, ObjectID: f.ID}
+func (f *file) aboutPayment(paymentID string) audit.Subject {
+	return audit.Subject{AppID: f.AppID, PaymentID: paymentID, ObjectID: f.ID}
 }

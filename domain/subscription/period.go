@@ -50,6 +50,7 @@ type Period struct {
 	Tries       []provider.Try `json:"-" bun:"type:jsonb"`
 	BillID      string         `json:"-" bun:",nullzero"` // Where the provider does.
 	Credited    string         `json:"-" bun:",nullzero"` // The payment whose unused share an upgrade took off its price.
+	Prorated    bool           `json:"-"`
 	RefundDue   bool           `json:"-"`
 	RefundAfter time.Time      `json:"-" bun:",nullzero"`
 }

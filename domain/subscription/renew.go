@@ -38,7 +38,7 @@ func (f *file) renew(ctx context.Context) error {
 	}
 
 	try, ok := f.nextTry(charger, renewal)
-	if !ok || (f.Status == PastDue && !try.At.Before(f.access())) || !f.confirmed(f.mandate(f.Mandate), try.At) {
+	if !ok || (f.Status == PastDue && !try.Debit.Before(f.access())) || !f.confirmed(f.mandate(f.Mandate), try.At) {
 		return nil
 	}
 	if renewal == nil {
@@ -106,7 +106,7 @@ func (f *file) collect(ctx context.Context, period *Period, under provider.Recur
 // retry is recorded after its call, because the provider takes one a day however often it is asked.
 func (f *file) retry(renewal *Period, try provider.Try) {
 	p, tries := f.payments[renewal.PaymentID], len(renewal.Tries)
-	f.call(f.mandate(f.Mandate), "retry", func(ctx context.Context, link channel.Link) error {
+	f.call(f.mandate(f.Mandate), p.ID, "retry", func(ctx context.Context, link channel.Link) error {
 		return unlessRefused(link.Gateway.(provider.Retrier).Retry(ctx, p.ForProvider(p.Latest())))
 	}, func(f *file, _ *Mandate) {
 		if period := f.period(p.ID); period != nil && len(period.Tries) == tries {

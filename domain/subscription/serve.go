@@ -18,8 +18,8 @@ func (f *file) settle(ctx context.Context) error {
 		}
 		var err error
 		switch p := f.payments[period.PaymentID]; {
-		case p.Status.Open() && f.Status.Over() && !p.Latest().Live():
-			err = f.void(ctx, period) // A bill that was issued as the subscription ended.
+		case p.Status.Open() && period.BillID != "" && p.Renews() && f.billIsOff(p.Latest()):
+			err = f.void(ctx, period)
 		case p.Status.Open():
 			f.countFailures(period, p)
 		case p.Status != payment.Paid:
@@ -37,6 +37,11 @@ func (f *file) settle(ctx context.Context) error {
 	}
 	f.turn()
 	return nil
+}
+
+// billIsOff reports whether a bill was voided at the provider, or was issued as the subscription ended.
+func (f *file) billIsOff(a *payment.Attempt) bool {
+	return a.Status == payment.AttemptClosed || (f.Status.Over() && !a.Live())
 }
 
 func (f *file) countFailures(period *Period, p *payment.Payment) {
@@ -129,7 +134,9 @@ func (f *file) serve(ctx context.Context, period *Period, paid *payment.Attempt)
 	if !period.StartsAt.After(f.now) || period.Kind != KindRenewal {
 		f.begin(period)
 	}
-	granted := entitlement.Period{Start: period.StartsAt, End: period.EndsAt, Rollover: period.Offer.Rollover, Replaces: period.Kind == KindUpgrade}
+	granted := entitlement.Period{
+		Start: period.StartsAt, End: period.EndsAt, Rollover: period.Offer.Rollover, Replaces: period.Kind == KindUpgrade, Prorated: period.Prorated,
+	}
 	return f.s.Entitlements.GrantPeriod(ctx, period.PaymentID, granted, f.holdUntil(f.access()))
 }
 

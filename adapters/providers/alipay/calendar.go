@@ -42,5 +42,5 @@ func (g *gateway) NextTry(r provider.Renewal, now time.Time) (provider.Try, bool
 		due = today.AddDays(movedDays)
 		due = mandateRules.Align(provider.Terms{Cycle: civil.Cycle{Anchor: due, Every: r.Terms.Every}, FirstDue: due}).FirstDue
 	}
-	return provider.Try{At: at, Due: due, Until: at.Add(tryLife)}, true
+	return provider.Try{At: at, Due: due, Debit: at, Until: at.Add(tryLife)}, true
 }

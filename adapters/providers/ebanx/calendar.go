@@ -13,6 +13,7 @@ const (
 	leadDays      = 3
 	maxRetries    = 3
 	retryDays     = 7
+	debitHour     = 8 // By when the bank has made its first try of a day.
 	// maxCharges bounds the charges of one cycle, each sent after the one before was refused or cancelled.
 	maxCharges = 4
 )
@@ -34,7 +35,7 @@ func (g *gateway) NextTry(r provider.Renewal, now time.Time) (provider.Try, bool
 	}
 	at := requestHours.Next(day, now)
 	due := max(r.Due, civil.DateOf(at, brasilia).AddDays(minNoticeDays))
-	return provider.Try{At: at, Due: due, Until: due.AddDays(retryDays + 1).Start(brasilia)}, charges < maxCharges && due < nextCycle
+	return provider.Try{At: at, Due: due, Debit: due.At(debitHour, 0, brasilia), Until: due.AddDays(retryDays + 1).Start(brasilia)}, charges < maxCharges && due < nextCycle
 }
 
 // nextRetry asks on the day after each failed debit. The bank then tries on the day after that.
@@ -50,5 +51,5 @@ func nextRetry(tries []provider.Try, nextCycle civil.Date, now time.Time) (provi
 	}
 	at := requestHours.Next(debit.AddDays(1), now)
 	debit = civil.DateOf(at, brasilia).AddDays(1)
-	return provider.Try{At: at, Due: due, Retry: true}, retries < maxRetries && debit <= due.AddDays(retryDays) && debit < nextCycle
+	return provider.Try{At: at, Due: due, Debit: debit.At(debitHour, 0, brasilia), Retry: true}, retries < maxRetries && debit <= due.AddDays(retryDays) && debit < nextCycle
 }

@@ -44,7 +44,7 @@ func (g *gateway) bill(ctx context.Context, invoice *sdk.Invoice) (provider.Bill
 	if err != nil || line == nil {
 		return bill, err
 	}
-	bill.Start, bill.End = unix(line.Period.Start), unix(line.Period.End)
+	bill.Start, bill.End, bill.Prorated = unix(line.Period.Start), unix(line.Period.End), line.Parent.SubscriptionItemDetails.Proration
 	if bill.Amount, err = fromWire(invoice.AmountDue, invoice.Currency); err != nil {
 		return bill, err
 	}
