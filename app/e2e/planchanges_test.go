@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"payhub/adapters/providers/sim"
+	"payhub/domain/catalog"
 	"payhub/domain/provider"
 	"payhub/domain/subscription"
 )
@@ -157,4 +158,23 @@ func TestRefundingAPeriodTakesBackItsGrantsAndTheNextOneIsServed(t *testing.T) {
 	w.refunded(s.latest(), 0)
 	assert.Equal(t, []any{false, int64(0)}, []any{s.served(), s.credits()})
 	assert.Equal(t, []any{true, int64(100)}, []any{s.renew().served(), s.credits()})
+}
+
+func TestCreditsThatExpireSoonestAreSpentFirst(t *testing.T) {
+	w := start(t)
+	w.addPlan("basic", 1000, 100, "")
+	post[catalog.Product](w, w.admin, "/v1/products", `{"code":"boost","name":"Boost","prices":[{"amount":500,"currency":"USD"}],"grants":[{"kind":"credits","name":"credits","amount":100,"days":2}]}`)
+	s := w.subscribed("stripe", "basic")
+	for _, product := range []string{"credits-100", "boost"} {
+		req := creditsOrder()
+		req.CustomerID, req.Product = s.CustomerID, product
+		w.paid(req)
+	}
+	w.spend(s.CustomerID, 130)
+	var left []int64
+	for _, g := range w.holdings(s.CustomerID).Grants {
+		left = append(left, g.Remaining)
+	}
+	assert.Equal(t, []int64{70, 100}, left[1:], "after the feature: the boost is spent, then the period's, and those for life last")
+	assert.Equal(t, int64(100), s.ask("cancel", "").credits())
 }

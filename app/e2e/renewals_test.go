@@ -309,3 +309,18 @@ func TestADiscardedJobIsGivenBack(t *testing.T) {
 	w.advance(time.Minute)
 	assert.Len(t, s.renew().charges(), 2)
 }
+
+func TestTheCustomerIsToldOfAFailedRenewalAndOfTheEnd(t *testing.T) {
+	settings, inbox := mailServer(t)
+	w := start(t, settings...)
+	w.addPlan("weekly", 1000, 100, `,"interval":{"unit":"week","count":1},"grace_days":3`)
+	s := w.subscribed("stripe", "weekly")
+	s.atProvider("decline", `{"times":100}`)
+	link := s.renew().NextAction.URL
+	s.at(s.AccessUntil.Add(time.Hour))
+
+	require.Len(t, inbox, 3)
+	for _, want := range []string{"We received $10.00", link, "your subscription has ended"} {
+		assert.Contains(t, (<-inbox).body, want)
+	}
+}

@@ -153,8 +153,9 @@ func (s *Service) Change(ctx context.Context, appID, subscriptionID string, c Ch
 	})
 }
 
-// dropChange gives up a change that waits for the payer.
+// dropChange gives up a change that waits for the payer or for the provider.
 func (f *file) dropChange(ctx context.Context) error {
+	f.Billing.Upgrade = nil
 	if waiting := f.open(KindUpgrade, KindDowngrade); waiting != nil {
 		return f.void(ctx, waiting)
 	}

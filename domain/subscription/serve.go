@@ -41,7 +41,7 @@ func (f *file) settle(ctx context.Context) error {
 
 // billIsOff reports whether a bill was voided at the provider, or was issued as the subscription ended.
 func (f *file) billIsOff(a *payment.Attempt) bool {
-	return a.Status == payment.AttemptClosed || (f.Status.Over() && !a.Live())
+	return (a.Settled && !a.Excess) || (f.Status.Over() && !a.Live())
 }
 
 func (f *file) countFailures(period *Period, p *payment.Payment) {
