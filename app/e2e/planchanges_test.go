@@ -27,7 +27,7 @@ func (s *subscriber) preview(plan string) subscription.Preview {
 
 func TestMonthlyToYearlyCostsWhatThePreviewSaidAndStartsAYear(t *testing.T) {
 	eachMandateProvider(t, func(t *testing.T, w *world, spec provider.Spec) {
-		w.moveToNext(time.April, 2)
+		w.advanceToNext(time.April, 2)
 		s := w.subscribed(spec.Name, "pro-monthly")
 		monthly, old := s.Amount, s.Mandate
 		w.advance(15 * day)

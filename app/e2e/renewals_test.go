@@ -33,7 +33,7 @@ func TestTwoYearsOfMishapsChargeEachServedPeriodOnce(t *testing.T) {
 			9:  func() { w.fault(spec.Name, sim.OpQuery, sim.FaultLostReply, 2) },
 			11: func() { s.atProvider("decline", `{"times":2}`) },
 			13: func() {
-				w.moveTo(s.CurrentPeriodEnd.Add(-6*day - time.Hour))
+				w.advanceTo(s.CurrentPeriodEnd.Add(-6*day - time.Hour))
 				w.outage(spec.Name, 9*day)
 			},
 			16: func() { w.fault(spec.Name, sim.OpPay, sim.FaultError, 1) },
@@ -75,7 +75,7 @@ func TestTwoYearsOfMishapsChargeEachServedPeriodOnce(t *testing.T) {
 
 func TestAPlanThatStartsOn31JanuaryKeepsToTheMonthsEndsWhereItMay(t *testing.T) {
 	eachMandateProvider(t, func(t *testing.T, w *world, spec provider.Spec) {
-		w.moveToNext(time.January, 31)
+		w.advanceToNext(time.January, 31)
 		s, first := w.subscribed(spec.Name, "pro-monthly"), civil.DateOf(w.Clock.Now(), spec.Zone)
 		for n := 1; n <= 3; n++ {
 			want := first.AddMonths(n)
@@ -92,7 +92,7 @@ func TestAPlanThatStartsOn31JanuaryKeepsToTheMonthsEndsWhereItMay(t *testing.T) 
 
 func TestAFailedRenewalIsPastDueThroughItsGraceAndThenEnds(t *testing.T) {
 	eachMandateProvider(t, func(t *testing.T, w *world, spec provider.Spec) {
-		w.moveToNext(time.March, 10)
+		w.advanceToNext(time.March, 10)
 		s := w.subscribed(spec.Name, "pro-monthly")
 		end := s.CurrentPeriodEnd
 		s.atProvider("decline", `{"times":100}`)
@@ -128,7 +128,7 @@ func TestEBANXIsAskedForEachOfThreeRetriesOnOnePayment(t *testing.T) {
 
 func TestAlipayIsTriedOnceADayAndAMissedWindowMovesThePlan(t *testing.T) {
 	w := start(t)
-	w.moveToNext(time.March, 10)
+	w.advanceToNext(time.March, 10)
 	s := w.subscribed("alipay", "pro-monthly")
 	end := s.CurrentPeriodEnd
 	s.atProvider("decline", `{"times":6}`)
@@ -235,13 +235,13 @@ func TestACancellationOutlastsAProviderThatIsDown(t *testing.T) {
 	w := start(t)
 	now, later := w.subscribed("stripe", "pro-monthly"), w.subscribed("stripe", "pro-monthly")
 	end := later.CurrentPeriodEnd
-	w.moveTo(end.Add(-time.Hour))
+	w.advanceTo(end.Add(-time.Hour))
 	for _, op := range []sim.Operation{sim.OpMandateEnd, sim.OpMandateChange} {
 		w.fault("stripe", op, sim.FaultRateLimit, 1000)
 	}
 	assert.Equal(t, subscription.Canceled, now.ask("cancel", "").Status)
 	later.ask("cancel", `{"at_period_end":true}`)
-	w.moveTo(end.Add(3 * time.Hour))
+	w.advanceTo(end.Add(3 * time.Hour))
 	for _, op := range []sim.Operation{sim.OpMandateEnd, sim.OpMandateChange} {
 		w.fault("stripe", op, "", 0)
 	}
@@ -272,7 +272,7 @@ func TestStripesOlderEventShapesStillAdvanceThePeriod(t *testing.T) {
 	post[sandbox.EventVersion](w, w.box, "/control/event-version", sandbox.EventVersion{Channel: "stripe", Version: "2024-06-20"})
 	s := w.subscribed("stripe", "pro-monthly")
 	end := s.CurrentPeriodEnd
-	messages := w.interceptWhile("stripe", func() { w.moveTo(end.Add(time.Hour + time.Second)) })
+	messages := w.interceptWhile("stripe", func() { w.advanceTo(end.Add(time.Hour + time.Second)) })
 	require.Equal(t, end, s.read().CurrentPeriodEnd)
 	paid := withType(messages, "invoice.paid")
 	require.NotContains(t, string(paid.body), `"parent":{"subscription_details"`)
@@ -323,4 +323,21 @@ func TestTheCustomerIsToldOfAFailedRenewalAndOfTheEnd(t *testing.T) {
 	for _, want := range []string{"We received $10.00", link, "your subscription has ended"} {
 		assert.Contains(t, (<-inbox).body, want)
 	}
+}
+
+func TestATrialItsRenewalAndTheirRefundReconcileWithoutFindings(t *testing.T) {
+	eachMandateProvider(t, func(t *testing.T, w *world, spec provider.Spec) {
+		w.addPlan("basic", 1000, 100, `,"trial_days":3`)
+		began := w.today(spec.Name)
+		s := w.subscribed(spec.Name, "basic").renew().ask("cancel", `{"refund":"prorated"}`)
+		w.advance(4 * day)
+		for date := began; date < w.today(spec.Name); date = date.AddDays(1) {
+			w.bring(spec.Name, date)
+		}
+		for _, verdict := range w.verdicts("channel=" + spec.Name) {
+			assert.Equal(t, "statement_missing cleared", verdict, "only the late upload is remarked on")
+		}
+		assert.NotEmpty(t, w.settlements(spec.Name))
+		assert.Len(t, s.charges(), 1)
+	})
 }

@@ -64,16 +64,16 @@ func (w *world) subscribed(channel, plan string) *subscriber {
 	return s
 }
 
-// moveTo is advance, to a time.
-func (w *world) moveTo(t time.Time) {
+// advanceTo is advance, to a time.
+func (w *world) advanceTo(t time.Time) {
 	w.t.Helper()
 	post[sandbox.Now](w, w.box, "/control/clock", sandbox.Move{To: t})
 }
 
-// moveToNext moves the clock to noon in UTC on the next such day, which is the same day in every provider's zone.
-func (w *world) moveToNext(month time.Month, dayOfMonth int) {
+// advanceToNext moves the clock to noon in UTC on the next such day, which is the same day in every provider's zone.
+func (w *world) advanceToNext(month time.Month, dayOfMonth int) {
 	w.t.Helper()
-	w.moveTo(time.Date(w.Clock.Now().Year()+1, month, dayOfMonth, 12, 0, 0, 0, time.UTC))
+	w.advanceTo(time.Date(w.Clock.Now().Year()+1, month, dayOfMonth, 12, 0, 0, 0, time.UTC))
 }
 
 // outage lets time pass with no job running, while the providers carry on.
@@ -112,7 +112,7 @@ func (s *subscriber) read() *subscriber {
 // at moves the clock, and reads.
 func (s *subscriber) at(t time.Time) *subscriber {
 	s.w.t.Helper()
-	s.w.moveTo(t)
+	s.w.advanceTo(t)
 	return s.read()
 }
 

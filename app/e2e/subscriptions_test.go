@@ -137,7 +137,7 @@ func TestALostReplyWhileSubscribingStillGivesThePayerOneAction(t *testing.T) {
 
 func TestATrialChargesNothingUntilItEndsAndIsGivenOnce(t *testing.T) {
 	eachMandateProvider(t, func(t *testing.T, w *world, spec provider.Spec) {
-		w.moveToNext(time.March, 3)
+		w.advanceToNext(time.March, 3)
 		w.addPlan("basic", 1000, 100, `,"trial_days":7`)
 		req := subscribing(spec.Name, "basic")
 		s := w.subscribe(req)
@@ -145,7 +145,7 @@ func TestATrialChargesNothingUntilItEndsAndIsGivenOnce(t *testing.T) {
 		assert.Equal(t, subscription.Trialing, s.answer(sim.OutcomePaid).Status)
 		assert.WithinDuration(t, w.Clock.Now().Add(7*day), s.CurrentPeriodEnd, time.Minute)
 		assert.True(t, s.served())
-		assert.Empty(t, s.charges())
+		assert.Empty(t, s.at(s.CurrentPeriodEnd.Add(-day)).charges())
 
 		assert.Equal(t, subscription.Active, s.renew().Status)
 		assert.Equal(t, []int64{1000}, s.charges())

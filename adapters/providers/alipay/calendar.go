@@ -31,6 +31,9 @@ func parseHours(text string) (civil.Hours, error) {
 // once for a period that was tried there: Alipay discourages moving it to stretch retries.
 func (g *gateway) NextTry(r provider.Renewal, now time.Time) (provider.Try, bool) {
 	day, due := r.Due.AddDays(-windowDays), r.Due
+	if r.Terms.TrialDays > 0 && due == r.Terms.FirstDue {
+		day = due // A trial is free until its last day, so that the payer can still leave.
+	}
 	for _, try := range r.Tries {
 		day, due = civil.DateOf(try.At, beijing).AddDays(1), try.Due
 	}
