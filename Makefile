@@ -3,7 +3,7 @@ PREFIX  ?= $(HOME)/.local
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X payhub/app/hub.Version=$(VERSION)'
 TOOLS    = $(CURDIR)/bin/tools
 
-.PHONY: help run build install test lint tools docs dist
+.PHONY: help run build install test lint tools bench dist
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | awk -F ':.*## ' '{printf "  make %-8s %s\n", $$1, $$2}'
@@ -37,8 +37,14 @@ $(TOOLS)/nats:
 $(TOOLS)/stripe-mock:
 	GOBIN=$(TOOLS) go install github.com/stripe/stripe-mock@v0.203.0
 
-.ci/node/node_modules:
-	cd .ci/node && npm ci --no-audit --no-fund --ignore-scripts
+%/node_modules: %/package-lock.json
+	cd $* && npm ci --no-audit --no-fund --ignore-scripts
+
+bench: build $(TOOLS)/river-peer app/bench/peers/sync-engine/node_modules ## Measure the binary beside its peers; ARGS=--help shows how to do less
+	go run ./app/bench $(ARGS)
+
+$(TOOLS)/river-peer: app/bench/peers/river/main.go
+	go build -C app/bench/peers/river -o $@ .
 
 dist: ## Write static archives for Linux and macOS, with checksums, to dist/
 	rm -rf dist

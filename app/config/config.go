@@ -67,6 +67,7 @@ type Config struct {
 	SweepAfter   time.Duration `env:"SWEEP_AFTER" envDefault:"30s" doc:"How long a job may go unheard of before it is published again. The same on every node."`
 	LockExpiry   time.Duration `env:"LOCK_EXPIRY" envDefault:"45s" doc:"How long a Redis lock outlives a holder that has died. It should outlast a few calls to a provider."`
 	DrainTimeout time.Duration `env:"DRAIN_TIMEOUT" envDefault:"20s" doc:"How long a stopping node lets requests and jobs finish."`
+	Profiling    bool          `env:"PROFILING" doc:"Serve Go's profiles at /debug/pprof on the internal listener."`
 	LogLevel     slog.Level    `env:"LOG_LEVEL" envDefault:"info" doc:"debug, info, warn or error."`
 	LogFormat    string        `env:"LOG_FORMAT" envDefault:"json" doc:"json or text."`
 }

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	_ "net/http/pprof" // Served only under PAYHUB_PROFILING.
 	"slices"
 	"time"
 
@@ -93,6 +94,9 @@ func mountHealth(engine *gin.Engine, h *hub.Hub) {
 		return readiness{Redis: h.Redis.Ping(ctx) == nil, Postgres: h.DB.Ping(ctx) == nil, NATS: h.Broker.Connected()}
 	}
 	engine.GET("/metrics", gin.WrapH(h.Metrics.Handler()))
+	if h.Config.Profiling {
+		engine.GET("/debug/pprof/*name", gin.WrapH(http.DefaultServeMux))
+	}
 	engine.GET("/healthz", func(c *gin.Context) { c.String(http.StatusOK, "ok\n") })
 	// Only Postgres decides: without NATS or Redis a node still takes payments.
 	engine.GET("/readyz", func(c *gin.Context) {

@@ -29,7 +29,8 @@ var installed = []string{
 func PostgresBinaries(major string) (string, error) {
 	var folders []string
 	if path, err := exec.LookPath("initdb"); err == nil {
-		folders = append(folders, filepath.Dir(path))
+		target, _ := filepath.EvalSymlinks(path) // The rest of the programs are beside the file itself.
+		folders = append(folders, filepath.Dir(target))
 	}
 	for _, pattern := range installed {
 		matches, _ := filepath.Glob(pattern) // The patterns are valid.

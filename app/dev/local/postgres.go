@@ -172,6 +172,9 @@ func (p *Postgres) Database(ctx context.Context, name string) (string, error) {
 	return p.URL(name), nil
 }
 
+// PID is the server's process.
+func (p *Postgres) PID() int { return p.process.cmd.Process.Pid }
+
 // Stop shuts the server down cleanly.
 func (p *Postgres) Stop() { p.process.Stop(syscall.SIGINT) }
 
