@@ -7,6 +7,8 @@
 package outbox
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/uptrace/bun"
@@ -44,32 +46,46 @@ type Job struct {
 	CreatedAt  time.Time
 }
 
-// Insert is the statement that enqueues jobs, for the caller to run in its transaction. A job that exists
-// already is brought forward; one that is running or dead runs again, because its reason is newer than that run.
-func Insert(db bun.IDB, jobs []Job) *bun.InsertQuery {
-	return db.NewInsert().Model(&jobs).Returning("NULL").
-		Column("stream", "kind", "object_id", "related_id", "app_id", "lane", "run_at", "trace", "created_at").
-		On(`CONFLICT (object_id, kind, related_id) DO UPDATE`).
-		Set(`run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END`).
-		Set(`tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END`).
-		Set(`state = 'pending', generation = outbox.generation + 1`)
+// Statement is SQL with its parameters, for the caller to run in its own transaction.
+type Statement struct {
+	SQL  string
+	Args []any
 }
 
-// Delete is the statement that drops a job that is no longer needed, whatever its state.
-func Delete(db bun.IDB, j Job) *bun.RawQuery {
-	return db.NewRaw(`DELETE FROM outbox WHERE object_id = ? AND kind = ? AND related_id = ?`, j.ObjectID, j.Kind, j.RelatedID)
+// Insert enqueues a job. One that exists already is brought forward; one that is running or dead
+// runs again, because its reason is newer than that run.
+func Insert(j Job) Statement {
+	return Statement{`
+		INSERT INTO outbox (stream, kind, object_id, related_id, app_id, lane, run_at, trace, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+		ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
+			run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
+			tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
+			state = 'pending', generation = outbox.generation + 1`,
+		[]any{j.Stream, j.Kind, j.ObjectID, j.RelatedID, j.AppID, j.Lane, j.RunAt, j.Trace, j.CreatedAt}}
 }
 
-// Finish is the statement that removes leased jobs whose work is done, for the transaction that records their effect.
+// Delete drops a job that is no longer needed, whatever its state.
+func Delete(j Job) Statement {
+	return Statement{`DELETE FROM outbox WHERE object_id = $1 AND kind = $2 AND related_id = $3`, []any{j.ObjectID, j.Kind, j.RelatedID}}
+}
+
+// Finish removes leased jobs whose work is done, in the transaction that records their effect.
 // Run it last: whoever enqueues a job holds its object's lock first.
-func Finish(db bun.IDB, jobs []Job) *bun.RawQuery {
-	return db.NewRaw(`DELETE FROM outbox WHERE (id, generation) IN (?)`, bun.List(leases(jobs)))
+func Finish(jobs []Job) Statement {
+	return Statement{`DELETE FROM outbox WHERE ` + stillLeased, leases(jobs)}
 }
 
-func leases(jobs []Job) []bun.TupleValues {
-	pairs := make([]bun.TupleValues, len(jobs))
+// stillLeased picks the jobs that leases names, unless they were handed out or enqueued again since.
+// The subqueries hide the arrays' lengths, so that Postgres keeps one plan: a look-up by id.
+const stillLeased = `id = ANY ((SELECT $1::bigint[])::bigint[]) AND generation = ($2::bigint[])[array_position($1::bigint[], id)]`
+
+// leases gives the parameters of stillLeased. It reorders jobs to match them.
+func leases(jobs []Job) []any {
+	// Two runs of one job can end together. Only the newer can still hold it, and array_position finds the first.
+	slices.SortStableFunc(jobs, func(a, b Job) int { return cmp.Compare(b.Generation, a.Generation) })
+	ids, generations := make([]int64, len(jobs)), make([]int64, len(jobs))
 	for i, j := range jobs {
-		pairs[i] = bun.Tuple([]int64{j.ID, j.Generation})
+		ids[i], generations[i] = j.ID, j.Generation
 	}
-	return pairs
+	return []any{ids, generations}
 }

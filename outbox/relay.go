@@ -8,7 +8,6 @@ import (
 )
 
 const (
-	relayBatch = 250
 	// pollEvery finds timers that fall due, and rows that other nodes wrote.
 	pollEvery = 200 * time.Millisecond
 	// restAfterFailure is how long a stream that is full or unreachable is left alone.
@@ -85,7 +84,7 @@ func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (bool, 
 	}
 	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
 	defer cancel()
-	jobs, err := r.Table.claim(ctx, streams, r.Now(), relayBatch)
+	jobs, err := r.Table.claim(ctx, streams, r.Now())
 	if err != nil || len(jobs) == 0 {
 		return false, err
 	}
@@ -106,5 +105,5 @@ func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (bool, 
 	if len(done) > 0 && err == nil {
 		err = r.Table.Remove(ctx, done)
 	}
-	return len(jobs) >= relayBatch, err
+	return len(jobs) >= claimBatch, err
 }

@@ -2,8 +2,11 @@ package outbox
 
 import (
 	"context"
+	"errors"
+	"strconv"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/uptrace/bun"
 )
 
@@ -15,54 +18,73 @@ type Table struct {
 
 const returning = ` RETURNING id, stream, kind, object_id, related_id, app_id, lane, state, run_at, generation, tries, last_error, trace, created_at`
 
-// claim marks up to limit due jobs of each stream as published. Claiming by state, not by a cursor,
-// also finds a row whose transaction commits late.
-func (t Table) claim(ctx context.Context, streams []string, now time.Time, limit int) ([]Job, error) {
+// run executes a prepared statement, and returns the jobs that it does.
+func (t Table) run(ctx context.Context, statement string, args ...any) ([]Job, error) {
+	rows, err := t.DB.DB.QueryContext(ctx, statement, append([]any{pgx.QueryExecModeCacheStatement}, args...)...)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
 	var jobs []Job
-	err := t.DB.NewRaw(`
+	for rows.Next() && err == nil {
+		var j Job
+		err = rows.Scan(&j.ID, &j.Stream, &j.Kind, &j.ObjectID, &j.RelatedID, &j.AppID, &j.Lane, &j.State, &j.RunAt, &j.Generation, &j.Tries, &j.LastError, &j.Trace, &j.CreatedAt)
+		jobs = append(jobs, j)
+	}
+	return jobs, errors.Join(err, rows.Err())
+}
+
+// claimBatch is how many jobs of one stream a claim takes.
+const claimBatch = 250
+
+// claim marks due jobs as published. Claiming by state, not by a cursor, also finds a row whose transaction commits late.
+func (t Table) claim(ctx context.Context, streams []string, now time.Time) ([]Job, error) {
+	return t.run(ctx, `
 		UPDATE outbox SET state = 'published', generation = generation + 1, touched_at = now()
 		WHERE id = ANY (ARRAY(
-			SELECT due.id FROM unnest(ARRAY[?]) AS s (stream), LATERAL (
-				SELECT id FROM outbox WHERE state = 'pending' AND stream = s.stream AND run_at <= ?
-				ORDER BY run_at LIMIT ? FOR UPDATE SKIP LOCKED
-			) AS due))`+returning, bun.List(streams), now, limit).Scan(ctx, &jobs)
-	return jobs, err
+			SELECT due.id FROM unnest((SELECT $1::text[])) AS s (stream), LATERAL (
+				SELECT id FROM outbox WHERE state = 'pending' AND stream = s.stream AND run_at <= (SELECT $2::timestamptz)
+				ORDER BY run_at LIMIT `+strconv.Itoa(claimBatch)+` FOR UPDATE SKIP LOCKED
+			) AS due))`+returning, streams, now)
 }
 
 // Lease takes the published jobs among ids for one worker. A second message for a job finds nothing to take.
 func (t Table) Lease(ctx context.Context, stream string, ids []int64) ([]Job, error) {
-	var jobs []Job
-	err := t.DB.NewRaw(`
+	// Comparing state and stream as a pair keeps the planner off the index of every job that is out.
+	return t.run(ctx, `
 		UPDATE outbox SET state = 'running', generation = generation + 1, touched_at = now()
-		WHERE id = ANY (ARRAY(SELECT id FROM outbox WHERE id IN (?) AND stream = ? AND state = 'published' FOR UPDATE SKIP LOCKED))`+returning,
-		bun.List(ids), stream).Scan(ctx, &jobs)
-	return jobs, err
+		WHERE id = ANY (ARRAY(
+			SELECT id FROM outbox WHERE id = ANY ((SELECT $1::bigint[])::bigint[]) AND ARRAY[state, stream::text] = ARRAY['published', $2::text]
+			FOR UPDATE SKIP LOCKED))`+returning, ids, stream)
 }
+
+const unlockedLeases = `id = ANY (ARRAY(SELECT id FROM outbox WHERE ` + stillLeased + ` FOR UPDATE SKIP LOCKED))`
 
 // Renew keeps the sweep away from leased jobs that are still being worked on.
 func (t Table) Renew(ctx context.Context, jobs []Job) error {
-	_, err := t.DB.NewRaw(`
-		UPDATE outbox SET touched_at = now()
-		WHERE id = ANY (ARRAY(SELECT id FROM outbox WHERE (id, generation) IN (?) FOR UPDATE SKIP LOCKED))`, bun.List(leases(jobs))).Exec(ctx)
+	_, err := t.run(ctx, `UPDATE outbox SET touched_at = now() WHERE `+unlockedLeases, leases(jobs)...)
 	return err
 }
 
 // Remove deletes jobs that are done, unless they were enqueued again meanwhile.
 func (t Table) Remove(ctx context.Context, jobs []Job) error {
-	_, err := t.DB.NewRaw(`
-		DELETE FROM outbox
-		WHERE id = ANY (ARRAY(SELECT id FROM outbox WHERE (id, generation) IN (?) FOR UPDATE SKIP LOCKED))`, bun.List(leases(jobs))).Exec(ctx)
+	_, err := t.run(ctx, `DELETE FROM outbox WHERE `+unlockedLeases, leases(jobs)...)
 	return err
 }
 
 // Return puts jobs back with the State, RunAt, Tries and LastError that the caller set on them.
 func (t Table) Return(ctx context.Context, jobs []Job) error {
-	_, err := t.DB.NewRaw(`
-		WITH returned (id, generation, state, run_at, tries, last_error) AS (?)
-		UPDATE outbox SET state = r.state, run_at = r.run_at, tries = r.tries, last_error = r.last_error, touched_at = now()
-		FROM returned AS r
-		WHERE outbox.id = r.id AND outbox.id = ANY (ARRAY(SELECT id FROM outbox WHERE (id, generation) IN (?) FOR UPDATE SKIP LOCKED))`,
-		t.DB.NewValues(&jobs).Column("id", "generation", "state", "run_at", "tries", "last_error"), bun.List(leases(jobs))).Exec(ctx)
+	args := leases(jobs)
+	var states, lastErrors []string
+	var times []time.Time
+	var tries []int
+	for _, j := range jobs {
+		states, times, tries, lastErrors = append(states, string(j.State)), append(times, j.RunAt), append(tries, j.Tries), append(lastErrors, j.LastError)
+	}
+	const own = `[array_position($1::bigint[], id)]`
+	_, err := t.run(ctx, `
+		UPDATE outbox SET state = ($3::text[])`+own+`, run_at = ($4::timestamptz[])`+own+`, tries = ($5::int[])`+own+`, last_error = ($6::text[])`+own+`, touched_at = now()
+		WHERE `+unlockedLeases, append(args, states, times, tries, lastErrors)...)
 	return err
 }
 

@@ -9,7 +9,9 @@ import (
 
 func (db *DB) Audit(ctx context.Context, records ...audit.Record) error {
 	return db.within(ctx, func(t *tx) error {
-		t.records = append(t.records, records...)
+		for i := range records {
+			t.last = append(t.last, insertRow(db, "audit_log", &records[i]))
+		}
 		return nil
 	})
 }

@@ -4,6 +4,7 @@ package postgres
 import (
 	"cmp"
 	"context"
+	"database/sql/driver"
 	"fmt"
 	"time"
 
@@ -34,6 +35,7 @@ type DB struct {
 	keys    keyring.Ring
 	clock   clock.Clock
 	cache   cache
+	groups  groups
 	wake    chan struct{}
 }
 
@@ -58,7 +60,7 @@ func newDB(cfg Config, url string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	// bun writes values into the SQL, so preparing would only churn the statement cache.
+	// bun writes values into the SQL, so preparing its statements would only churn the cache.
 	conn.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = 5 * time.Second
@@ -75,7 +77,7 @@ func newDB(cfg Config, url string) (*DB, error) {
 	pool := stdlib.OpenDB(*conn, stdlib.OptionAfterConnect(func(_ context.Context, c *pgx.Conn) error {
 		c.TypeMap().RegisterType(&pgtype.Type{Name: "timestamptz", OID: pgtype.TimestamptzOID, Codec: &pgtype.TimestamptzCodec{ScanLocation: time.UTC}})
 		return nil
-	}))
+	}), stdlib.OptionResetSession(replan))
 	pool.SetMaxOpenConns(cfg.Connections)
 	pool.SetMaxIdleConns(cfg.Connections)
 	pool.SetConnMaxIdleTime(5 * time.Minute)
@@ -110,4 +112,19 @@ func (db *DB) WakeRelay() {
 	case db.wake <- struct{}{}:
 	default:
 	}
+}
+
+// replan drops a connection's plans now and then. One that was made while a table was nearly empty reads all of it,
+// and would otherwise last until the next ANALYZE, however fast the table grows.
+func replan(ctx context.Context, c *pgx.Conn) error {
+	const key, every = "planned", 5 * time.Second
+	data := c.PgConn().CustomData()
+	if planned, _ := data[key].(time.Time); time.Since(planned) < every {
+		return nil
+	}
+	data[key] = time.Now()
+	if c.PgConn().Exec(ctx, "DISCARD PLANS").Close() != nil {
+		return driver.ErrBadConn
+	}
+	return nil
 }

@@ -20,14 +20,15 @@ func (db *DB) LockCustomer(ctx context.Context, c entitlement.Customer) error {
 }
 
 func (db *DB) InsertGrants(ctx context.Context, grants ...*entitlement.Grant) error {
-	if len(grants) == 0 {
-		return nil
+	inserts := make([]statement, len(grants))
+	for i, g := range grants {
+		inserts[i] = insertRow(db, "grants", g)
 	}
-	return db.write(ctx, db.insert(&grants))
+	return db.writePrepared(ctx, inserts...)
 }
 
 func (db *DB) UpdateGrant(ctx context.Context, g *entitlement.Grant) error {
-	return db.write(ctx, db.update(g).ExcludeColumn("app_id", "customer_id", "payment_id", "kind", "name", "created_at"))
+	return db.writePrepared(ctx, updateRow(db, g, ""))
 }
 
 func (db *DB) InsertCorrection(ctx context.Context, c entitlement.Correction) error {
@@ -46,21 +47,19 @@ func (db *DB) LockGrantsOfPayment(ctx context.Context, paymentID string) ([]*ent
 	return all[*entitlement.Grant](ctx, db, db.grantsOfPayment(paymentID).For(forUpdate))
 }
 
-func (db *DB) currentGrants(c entitlement.Customer, now time.Time) *bun.SelectQuery {
-	return ofCustomer[entitlement.Grant](db, c).Order("id").
-		Where("debt > 0 OR (status <> 'revoked' AND (expires_at IS NULL OR expires_at > ?) AND (kind = 'feature' OR remaining > 0))", now)
-}
+const currentGrants = `WHERE customer_id = $1 AND app_id = $2
+	AND (debt > 0 OR (status <> 'revoked' AND (expires_at IS NULL OR expires_at > $3) AND (kind = 'feature' OR remaining > 0)))`
 
 func (db *DB) CurrentGrants(ctx context.Context, c entitlement.Customer, now time.Time) ([]*entitlement.Grant, error) {
-	return all[*entitlement.Grant](ctx, db, db.currentGrants(c, now))
+	return rows[entitlement.Grant](ctx, db, currentGrants+" ORDER BY id", c.ID, c.AppID, now)
 }
 
 func (db *DB) LockCurrentGrants(ctx context.Context, c entitlement.Customer, kind catalog.GrantKind, name string, now time.Time) ([]*entitlement.Grant, error) {
-	return all[*entitlement.Grant](ctx, db, db.currentGrants(c, now).Where("kind = ? AND name = ?", kind, name).For(forUpdate))
+	return rows[entitlement.Grant](ctx, db, currentGrants+" AND kind = $4 AND name = $5 ORDER BY id"+locked, c.ID, c.AppID, now, string(kind), name)
 }
 
 func (db *DB) LockDebtors(ctx context.Context, c entitlement.Customer) ([]*entitlement.Grant, error) {
-	return all[*entitlement.Grant](ctx, db, ofCustomer[entitlement.Grant](db, c).Where("debt > 0").Order("id").For(forUpdate))
+	return rows[entitlement.Grant](ctx, db, "WHERE customer_id = $1 AND app_id = $2 AND debt > 0 ORDER BY id"+locked, c.ID, c.AppID)
 }
 
 func (db *DB) ListGrants(ctx context.Context, c entitlement.Customer, r page.Request) (page.List[*entitlement.Grant], error) {
@@ -68,11 +67,11 @@ func (db *DB) ListGrants(ctx context.Context, c entitlement.Customer, r page.Req
 }
 
 func (db *DB) Usage(ctx context.Context, c entitlement.Customer, requestID string) (entitlement.Usage, error) {
-	return one[entitlement.Usage](ctx, db, "usage", ofCustomer[entitlement.Usage](db, c).Where("request_id = ?", requestID))
+	return deref(row[entitlement.Usage](ctx, db, "usage", "WHERE customer_id = $1 AND app_id = $2 AND request_id = $3", c.ID, c.AppID, requestID))
 }
 
 func (db *DB) InsertUsage(ctx context.Context, u entitlement.Usage) error {
-	return db.write(ctx, db.insert(&u))
+	return db.writePrepared(ctx, insertRow(db, "usages", &u))
 }
 
 func (db *DB) ListUsage(ctx context.Context, c entitlement.Customer, r page.Request) (page.List[entitlement.Usage], error) {

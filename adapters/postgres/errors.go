@@ -46,17 +46,27 @@ func translate(err error) error {
 		if pg.Code == "22008" || pg.Code == "22009" {
 			return problem.Invalid("", "invalid_time", "a date or time is out of range")
 		}
+		if pg.Code == "22021" || pg.Code == "22P05" {
+			return problem.Invalid("", "invalid_text", "text must be UTF-8 without NUL")
+		}
 		// 25006 is a primary that has become a replica, and 25P03 a transaction that idled too long.
 		if slices.Contains(passingClasses, pg.Code[:2]) || pg.Code == "25006" || pg.Code == "25P03" {
 			return fmt.Errorf("%w: %w", ErrUnavailable, err)
 		}
 	}
-	_, broken := errors.AsType[net.Error](err)
-	_, unreachable := errors.AsType[*pgconn.ConnectError](err)
-	lost := slices.ContainsFunc([]error{driver.ErrBadConn, sql.ErrConnDone, io.EOF, io.ErrUnexpectedEOF, context.DeadlineExceeded},
-		func(target error) bool { return errors.Is(err, target) })
-	if err != nil && !errors.Is(err, ErrUnavailable) && (broken || unreachable || lost || strings.Contains(err.Error(), "conn closed")) {
+	if err != nil && !errors.Is(err, ErrUnavailable) && lostConnection(err) {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	return err
+}
+
+// lostConnection reports whether the database could not be reached, or went away before it had answered.
+func lostConnection(err error) bool {
+	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && pg.SeverityUnlocalized != "ERROR" {
+		return true
+	}
+	_, broken := errors.AsType[net.Error](err)
+	_, unreachable := errors.AsType[*pgconn.ConnectError](err)
+	return broken || unreachable || strings.Contains(err.Error(), "conn closed") || slices.ContainsFunc(
+		[]error{driver.ErrBadConn, sql.ErrConnDone, io.EOF, io.ErrUnexpectedEOF, context.DeadlineExceeded}, func(target error) bool { return errors.Is(err, target) })
 }

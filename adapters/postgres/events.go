@@ -8,11 +8,11 @@ import (
 )
 
 func (db *DB) InsertEvent(ctx context.Context, e event.Event) error {
-	return db.write(ctx, db.insert(&e))
+	return db.writePrepared(ctx, insertRow(db, "events", &e))
 }
 
 func (db *DB) Event(ctx context.Context, appID, id string) (event.Event, error) {
-	return one[event.Event](ctx, db, "event", byID[event.Event](db, appID, id))
+	return deref(row[event.Event](ctx, db, "event", withID, id, appID))
 }
 
 func (db *DB) Deliveries(ctx context.Context, eventID string) ([]event.Delivery, error) {
@@ -40,7 +40,7 @@ func (db *DB) ListEvents(ctx context.Context, f event.Filter, r page.Request) (p
 }
 
 func (db *DB) InsertDelivery(ctx context.Context, d event.Delivery) error {
-	return db.write(ctx, db.insert(&d))
+	return db.writePrepared(ctx, insertRow(db, "deliveries", &d))
 }
 
 func (db *DB) Endpoints(ctx context.Context, appID string) ([]event.Endpoint, error) {

@@ -25,7 +25,6 @@ func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
 		for _, j := range jobs {
 			at := cmp.Or(j.RunAt, now)
 			t.jobsDue = t.jobsDue || !at.After(now)
-			// One statement cannot upsert a row twice.
 			if i := slices.IndexFunc(t.jobs, sameWork(j)); i >= 0 {
 				if at.Before(t.jobs[i].RunAt) {
 					t.jobs[i].RunAt = at
@@ -45,9 +44,7 @@ func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {
 	return db.within(ctx, func(t *tx) error {
 		for _, j := range jobs {
 			t.jobs = slices.DeleteFunc(t.jobs, sameWork(j))
-			if err := db.queue(t, outbox.Delete(db.bun, outbox.Job{Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related})); err != nil {
-				return err
-			}
+			t.last = append(t.last, statement{Statement: outbox.Delete(outbox.Job{Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related})})
 		}
 		return nil
 	})
@@ -55,7 +52,7 @@ func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {
 
 // FinishJobs removes leased jobs in the transaction that records their effect.
 func (db *DB) FinishJobs(ctx context.Context, jobs []outbox.Job) error {
-	return db.write(ctx, outbox.Finish(db.bun, jobs))
+	return db.writePrepared(ctx, statement{Statement: outbox.Finish(jobs)})
 }
 
 // DeadJobs lists dead jobs, newest first.

@@ -11,25 +11,24 @@ import (
 )
 
 func (db *DB) InsertNotification(ctx context.Context, n inbox.Notification) error {
-	return db.write(ctx, db.insert(&n))
+	return db.writePrepared(ctx, insertRow(db, "notifications", &n))
 }
 
 func (db *DB) Notification(ctx context.Context, id string) (inbox.Notification, error) {
-	return one[inbox.Notification](ctx, db, "notification", byID[inbox.Notification](db, "", id))
+	return deref(row[inbox.Notification](ctx, db, "notification", "WHERE id = $1", id))
 }
 
 func (db *DB) FindAttempt(ctx context.Context, channel string, s provider.Signal) (*payment.Attempt, error) {
 	for _, way := range []struct{ condition, name string }{
-		{"reference = ?", s.Reference},
-		{"provider_id = ?", s.ProviderID},
-		{"reference = (SELECT source FROM refund_parts WHERE reference = ?)", s.RefundReference},
-		{"reference IN (SELECT source FROM refund_parts WHERE provider_id = ?)", s.RefundID},
+		{"reference = $2", s.Reference},
+		{"provider_id = $2 AND provider_id <> ''", s.ProviderID},
+		{"reference = (SELECT source FROM refund_parts WHERE reference = $2)", s.RefundReference},
+		{"reference IN (SELECT source FROM refund_parts WHERE provider_id = $2 AND provider_id <> '')", s.RefundID},
 	} {
 		if way.name == "" {
 			continue
 		}
-		q := from[payment.Attempt](db).Where("channel = ?", channel).Where(way.condition, way.name).Limit(1)
-		if a, err := ref[payment.Attempt](ctx, db, "attempt", q); !problem.IsNotFound(err) {
+		if a, err := row[payment.Attempt](ctx, db, "attempt", "WHERE channel = $1 AND "+way.condition+" LIMIT 1", channel, way.name); !problem.IsNotFound(err) {
 			return a, err
 		}
 	}

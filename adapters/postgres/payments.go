@@ -11,15 +11,19 @@ import (
 	"payhub/domain/payment"
 )
 
-func (db *DB) payment(ctx context.Context, q *bun.SelectQuery) (*payment.Payment, error) {
-	p, err := ref[payment.Payment](ctx, db, "payment", q)
+// payment reads one payment, with its attempts and tenders. After a lock, those are what its last holder wrote.
+func (db *DB) payment(ctx context.Context, where string, args ...any) (*payment.Payment, error) {
+	p, err := row[payment.Payment](ctx, db, "payment", where, args...)
 	if err != nil {
 		return nil, err
 	}
-	return p, db.completePayments(ctx, []*payment.Payment{p})
+	if p.Attempts, err = rows[payment.Attempt](ctx, db, "WHERE payment_id = $1 ORDER BY number", p.ID); err == nil && p.TenderCount > 0 {
+		p.Tenders, err = rows[payment.Tender](ctx, db, "WHERE payment_id = $1 ORDER BY id", p.ID)
+	}
+	return p, err
 }
 
-// completePayments adds attempts and tenders. After a lock, it sees what the lock's last holder wrote.
+// completePayments adds attempts and tenders to a list.
 func (db *DB) completePayments(ctx context.Context, payments []*payment.Payment) error {
 	id := func(p *payment.Payment) string { return p.ID }
 	err := attach(ctx, db, payments, id, from[payment.Attempt](db).Order("number"), "payment_id",
@@ -34,28 +38,30 @@ func (db *DB) completePayments(ctx context.Context, payments []*payment.Payment)
 		func(p *payment.Payment, t *payment.Tender) { p.Tenders = append(p.Tenders, t) })
 }
 
-func (db *DB) ofAttempt(reference string) *bun.SelectQuery {
-	return from[payment.Payment](db).Where("id = (SELECT payment_id FROM attempts WHERE reference = ?)", reference)
-}
+const (
+	withID    = "WHERE id = $1 AND $2 IN ('', app_id)"
+	ofAttempt = "WHERE id = (SELECT payment_id FROM attempts WHERE reference = $1)"
+	locked    = " FOR " + forUpdate
+)
 
 func (db *DB) Payment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.payment(ctx, byID[payment.Payment](db, appID, id))
+	return db.payment(ctx, withID, id, appID)
 }
 
 func (db *DB) LockPayment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.payment(ctx, byID[payment.Payment](db, appID, id).For(forUpdate))
+	return db.payment(ctx, withID+locked, id, appID)
 }
 
 func (db *DB) PaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
-	return db.payment(ctx, db.ofAttempt(reference))
+	return db.payment(ctx, ofAttempt, reference)
 }
 
 func (db *DB) LockPaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
-	return db.payment(ctx, db.ofAttempt(reference).For(forUpdate))
+	return db.payment(ctx, ofAttempt+locked, reference)
 }
 
 func (db *DB) PaymentByOrder(ctx context.Context, appID, orderID string) (*payment.Payment, error) {
-	return db.payment(ctx, from[payment.Payment](db).Where("app_id = ? AND order_id = ?", appID, orderID))
+	return db.payment(ctx, "WHERE app_id = $1 AND order_id = $2", appID, orderID)
 }
 
 func (db *DB) ListPayments(ctx context.Context, f payment.Filter, r page.Request) (page.List[*payment.Payment], error) {
@@ -71,36 +77,37 @@ func (db *DB) ListPayments(ctx context.Context, f payment.Filter, r page.Request
 }
 
 func (db *DB) InsertPayment(ctx context.Context, p *payment.Payment) error {
-	return db.write(ctx, db.insert(p))
+	return db.writePrepared(ctx, insertRow(db, "payments", p))
 }
 
 func (db *DB) UpdatePayment(ctx context.Context, p *payment.Payment) error {
 	p.Version++
-	return db.write(ctx, db.update(p, "status", "amount_paid", "amount_refunded", "method", "payer", "tender_count", "version", "paid_at", "granted_at"))
+	return db.writePrepared(ctx, updateRow(db, p, "status amount_paid amount_refunded method payer tender_count version paid_at granted_at"))
 }
 
 func (db *DB) InsertAttempt(ctx context.Context, a *payment.Attempt) error {
-	return db.write(ctx, db.insert(a))
+	return db.writePrepared(ctx, insertRow(db, "attempts", a))
 }
 
 func (db *DB) UpdateAttempt(ctx context.Context, a *payment.Attempt) error {
-	return db.write(ctx, db.update(a).ExcludeColumn("payment_id", "app_id", "number", "channel", "method", "flow", "routing", "amount", "currency", "recurring", "created_at"))
+	return db.writePrepared(ctx, updateRow(db, a, ""))
 }
 
 func (db *DB) SaveTender(ctx context.Context, t *payment.Tender) error {
 	return db.write(ctx, db.upsert(t))
 }
 
+// Hiding an array in a subquery keeps Postgres from planning anew for each length of it.
 func (db *DB) PaidOrder(ctx context.Context, appID string, orders []string) (string, error) {
-	paid, err := all[string](ctx, db, db.bun.NewRaw(`SELECT order_id FROM paid_orders WHERE app_id = ? AND order_id IN (?) LIMIT 1`, appID, bun.List(orders)))
+	paid, err := values[string](ctx, db, `SELECT order_id FROM paid_orders WHERE app_id = $1 AND order_id = ANY ((SELECT $2::text[])::text[]) LIMIT 1`, appID, orders)
 	return strings.Join(paid, ""), err
 }
 
 func (db *DB) ClaimOrders(ctx context.Context, p *payment.Payment) (bool, error) {
 	orders := p.AllOrders()
-	claimed, err := all[string](ctx, db, db.bun.NewRaw(`
-		INSERT INTO paid_orders (order_id, app_id, payment_id) SELECT unnest(ARRAY[?]), ?, ?
-		ON CONFLICT DO NOTHING RETURNING order_id`, bun.List(orders), p.AppID, p.ID))
+	claimed, err := values[string](ctx, db, `
+		INSERT INTO paid_orders (order_id, app_id, payment_id) SELECT unnest($1::text[]), $2::text, $3::text
+		ON CONFLICT DO NOTHING RETURNING order_id`, orders, p.AppID, p.ID)
 	if err != nil || len(claimed) == len(orders) || len(claimed) == 0 {
 		return len(claimed) > 0, err
 	}

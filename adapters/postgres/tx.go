@@ -4,27 +4,25 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/schema"
 
-	"payhub/domain/audit"
-	"payhub/domain/ledger"
 	"payhub/outbox"
 )
 
 const commitTimeout = 30 * time.Second
 
-// tx is a transaction. It holds writes back until a read or the commit needs them, and sends them in one
-// round trip; one that only writes takes a single round trip in all. Rows for the tables that nearly
-// every change appends to are gathered into one statement each.
+// tx is a transaction. It holds writes back until a read or the commit needs them, and sends them together;
+// one that only writes takes a single round trip in all.
 type tx struct {
-	conn    *sql.Conn // Nil until the transaction has begun in Postgres.
-	sql     []byte
-	records []audit.Record
-	entries []ledger.Entry
-	jobs    []outbox.Job
+	conn   *sql.Conn // Nil until the transaction has begun in Postgres.
+	queued []statement
+	// Ledger entries, audit records and jobs wait for the commit, so that a job's row is locked after its object's.
+	last []statement
+	jobs []outbox.Job
 
 	failed       error
 	jobsDue      bool
@@ -42,7 +40,7 @@ func txOf(ctx context.Context) *tx {
 func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 	if t := txOf(ctx); t != nil {
 		err := fn(ctx)
-		if err == nil && len(t.sql) > 0 {
+		if err == nil && len(t.queued) > 0 {
 			// Sent now, so that a broken constraint is this use case's error.
 			err = db.flush(ctx, t)
 		}
@@ -61,20 +59,28 @@ func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 	return db.commit(ctx, t)
 }
 
-func (db *DB) commit(ctx context.Context, t *tx) error {
-	if err := db.gather(t); err != nil || (t.conn == nil && len(t.sql) == 0) {
-		return err
+func (db *DB) commit(ctx context.Context, t *tx) (err error) {
+	t.queued = append(t.queued, t.last...)
+	for _, j := range t.jobs {
+		t.queued = append(t.queued, statement{Statement: outbox.Insert(j)})
 	}
-	// A caller that has gone must not leave the outcome of a commit in doubt.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
-	defer cancel()
-	var err error
-	if t.conn == nil {
-		// Postgres runs the statements of one message as one transaction.
-		_, err = db.bun.DB.ExecContext(ctx, string(t.sql))
-	} else if _, err = t.conn.ExecContext(ctx, string(t.sql)+"COMMIT"); err == nil {
-		_ = t.conn.Close() // It only goes back to the pool.
-		t.conn = nil
+	switch somePlain := slices.ContainsFunc(t.queued, func(s statement) bool { return !s.prepared() }); {
+	case t.conn == nil && len(t.queued) == 0:
+	case t.conn == nil && !somePlain:
+		err = db.commitInGroup(t.queued)
+	default:
+		// A caller that has gone must not leave the outcome of a commit in doubt.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
+		defer cancel()
+		end := plain("COMMIT")
+		if n := len(t.queued); n > 0 {
+			end = like(t.queued[n-1], "COMMIT")
+		}
+		t.queued = append(t.queued, end)
+		if err = db.flush(ctx, t); err == nil {
+			_ = t.conn.Close() // It only goes back to the pool.
+			t.conn = nil
+		}
 	}
 	if err == nil && t.jobsDue {
 		db.WakeRelay()
@@ -96,20 +102,21 @@ func (db *DB) release(ctx context.Context, t *tx) {
 	_ = t.conn.Close()
 }
 
-// flush begins the transaction if need be, and sends its statements. Gathered rows wait for the commit.
+// flush begins the transaction if need be, and sends what is queued.
 func (db *DB) flush(ctx context.Context, t *tx) (err error) {
-	statements := string(t.sql)
-	t.sql = t.sql[:0]
+	statements := t.queued
+	t.queued = nil
 	if t.conn == nil {
 		if t.conn, err = db.bun.DB.Conn(ctx); err != nil {
 			return t.fail(err)
 		}
-		statements = "BEGIN;" + statements
+		begin := plain("BEGIN")
+		if len(statements) > 0 {
+			begin = like(statements[0], "BEGIN")
+		}
+		statements = slices.Insert(statements, 0, begin)
 	}
-	if statements != "" {
-		_, err = t.conn.ExecContext(ctx, statements)
-	}
-	return t.fail(err)
+	return t.fail(send(ctx, t.conn, statements))
 }
 
 // fail remembers that Postgres has aborted the transaction, in which COMMIT would roll back without an error.
@@ -120,25 +127,12 @@ func (t *tx) fail(err error) error {
 	return err
 }
 
-func (db *DB) gather(t *tx) (err error) {
-	if len(t.entries) > 0 {
-		err = db.queue(t, db.insert(&t.entries).ModelTableExpr("ledger_entries").ExcludeColumn("id"))
-	}
-	if len(t.records) > 0 {
-		err = errors.Join(err, db.queue(t, db.insert(&t.records).ModelTableExpr("audit_log").ExcludeColumn("id")))
-	}
-	if len(t.jobs) > 0 {
-		err = errors.Join(err, db.queue(t, outbox.Insert(db.bun, t.jobs)))
-	}
-	return err
-}
-
-func (db *DB) queue(t *tx, statement schema.QueryAppender) error {
-	text, err := statement.AppendQuery(db.bun.QueryGen(), t.sql)
+func (db *DB) queue(t *tx, q schema.QueryAppender) error {
+	text, err := q.AppendQuery(db.bun.QueryGen(), nil)
 	if err != nil {
 		return t.fail(err)
 	}
-	t.sql = append(text, ";\n"...)
+	t.queued = append(t.queued, plain(string(text)))
 	return nil
 }
 

@@ -1,0 +1,158 @@
+package postgres
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/uptrace/bun/schema"
+
+	"payhub/domain/problem"
+	"payhub/outbox"
+)
+
+// bun writes values into the SQL, so Postgres must parse and plan each of its statements anew, which costs more
+// than running them. The few statements that every payment needs are therefore prepared, from bun's own models.
+
+// statement is SQL with parameters, which is prepared, or without, which is sent as it is.
+type statement struct {
+	outbox.Statement
+	err error
+}
+
+// shape is a prepared statement for one model.
+type shape struct {
+	sql    string
+	fields []*schema.Field
+}
+
+type shapeKey struct {
+	model reflect.Type
+	name  string
+}
+
+var shapes sync.Map
+
+func shapeOf[T any](db *DB, name string, build func(*schema.Table) shape) shape {
+	key := shapeKey{reflect.TypeFor[T](), name}
+	s, ok := shapes.Load(key)
+	if !ok {
+		s, _ = shapes.LoadOrStore(key, build(db.bun.Table(key.model)))
+	}
+	return s.(shape)
+}
+
+func join(fields []*schema.Field, format string) string {
+	parts := make([]string, len(fields))
+	for i, f := range fields {
+		parts[i] = strings.NewReplacer("NAME", string(f.SQLName), "PARAM", fmt.Sprint("$", i+1)).Replace(format)
+	}
+	return strings.Join(parts, ", ")
+}
+
+// insertRow inserts a model into a table.
+func insertRow[T any](db *DB, table string, model *T) statement {
+	return bind(model, shapeOf[T](db, "insert", func(t *schema.Table) shape {
+		fields := slices.DeleteFunc(slices.Clone(t.Fields), func(f *schema.Field) bool { return f.AutoIncrement })
+		return shape{fmt.Sprintf("INSERT INTO %s (%s) VALUES (%s)", table, join(fields, "NAME"), join(fields, "PARAM")), fields}
+	}))
+}
+
+// updateRow saves the columns that are named, with spaces between, or all when none is.
+func updateRow[T any](db *DB, model *T, columns string) statement {
+	return bind(model, shapeOf[T](db, "update "+columns, func(t *schema.Table) shape {
+		fields := slices.DeleteFunc(slices.Clone(t.DataFields), func(f *schema.Field) bool { return columns != "" && !slices.Contains(strings.Fields(columns), f.Name) })
+		return shape{fmt.Sprintf("UPDATE %s SET %s WHERE %s = $%d", t.SQLName, join(fields, "NAME = PARAM"), t.PKs[0].SQLName, len(fields)+1), append(fields, t.PKs[0])}
+	}))
+}
+
+// bind takes the model's values as they are now, because the statement is sent later.
+func bind[T any](model *T, s shape) statement {
+	bound := statement{Statement: outbox.Statement{SQL: s.sql, Args: make([]any, len(s.fields))}}
+	row := reflect.ValueOf(model).Elem()
+	for i, f := range s.fields {
+		value := row.FieldByIndex(f.Index)
+		switch kind := value.Kind(); {
+		case (f.NullZero && f.IsZero(value)) || ((f.IsPtr || kind == reflect.Slice || kind == reflect.Map) && value.IsNil()):
+		case kind == reflect.String:
+			bound.Args[i] = value.String()
+		case value.CanInt():
+			bound.Args[i] = value.Int()
+		case kind == reflect.Bool || f.IndirectType == reflect.TypeFor[time.Time]():
+			bound.Args[i] = value.Interface()
+		case kind == reflect.Slice && value.Type().Elem().Kind() == reflect.Uint8:
+			bound.Args[i] = value.Bytes()
+		default:
+			text, err := json.Marshal(value.Interface())
+			if bound.Args[i] = text; err != nil {
+				bound.err = err
+			}
+		}
+	}
+	return bound
+}
+
+// writePrepared is write for prepared statements.
+func (db *DB) writePrepared(ctx context.Context, statements ...statement) error {
+	return db.within(ctx, func(t *tx) error {
+		t.queued = append(t.queued, statements...)
+		return nil
+	})
+}
+
+// rows reads models of type T by a prepared query. rest is what follows the table's name.
+func rows[T any](ctx context.Context, db *DB, rest string, args ...any) ([]*T, error) {
+	s := shapeOf[T](db, rest, func(t *schema.Table) shape {
+		return shape{sql: fmt.Sprintf("SELECT %s FROM %s %s", join(t.Fields, "NAME"), t.SQLName, rest)}
+	})
+	return values[*T](ctx, db, s.sql, args...)
+}
+
+// row is rows for one row, or a problem that names the missing object.
+func row[T any](ctx context.Context, db *DB, object, rest string, args ...any) (*T, error) {
+	found, err := rows[T](ctx, db, rest, args...)
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, problem.NotFound(object)
+	}
+	return found[0], nil
+}
+
+// values runs a prepared query in the context's transaction, if any, after the writes before it.
+func values[T any](ctx context.Context, db *DB, query string, args ...any) ([]T, error) {
+	var result *sql.Rows
+	var err error
+	t, args := txOf(ctx), append([]any{pgx.QueryExecModeCacheStatement}, args...)
+	if t == nil {
+		t = new(tx) // Only to take the error.
+		result, err = db.bun.DB.QueryContext(ctx, query, args...)
+	} else if err = db.flush(ctx, t); err == nil {
+		result, err = t.conn.QueryContext(ctx, query, args...)
+	}
+	if err != nil {
+		return nil, t.fail(err)
+	}
+	defer result.Close()
+	found := []T{}
+	if err = db.bun.ScanRows(ctx, result, &found); err == nil {
+		err = result.Err()
+	}
+	return found, t.fail(err)
+}
+
+// deref is for a row that is passed by value.
+func deref[T any](model *T, err error) (value T, _ error) {
+	if err == nil {
+		value = *model
+	}
+	return value, err
+}

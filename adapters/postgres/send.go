@@ -1,0 +1,149 @@
+package postgres
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"payhub/outbox"
+)
+
+func plain(text string) statement { return statement{Statement: outbox.Statement{SQL: text}} }
+
+func (s statement) prepared() bool { return s.Args != nil }
+
+// like is a statement without parameters that travels the way its neighbour does.
+func like(neighbour statement, text string) statement {
+	s := plain(text)
+	if neighbour.prepared() {
+		s.Args = []any{}
+	}
+	return s
+}
+
+// send runs statements in order, with one round trip for each run of prepared or of plain ones.
+// Outside BEGIN and COMMIT, Postgres makes each such run a transaction.
+func send(ctx context.Context, conn *sql.Conn, statements []statement) error {
+	return conn.Raw(func(driver any) error {
+		c := driver.(*stdlib.Conn).Conn()
+		for len(statements) > 0 {
+			n := slices.IndexFunc(statements, func(s statement) bool { return s.prepared() != statements[0].prepared() })
+			if n < 0 {
+				n = len(statements)
+			}
+			if err := sendRun(ctx, c, statements[:n]); err != nil {
+				return err
+			}
+			statements = statements[n:]
+		}
+		return nil
+	})
+}
+
+func sendRun(ctx context.Context, c *pgx.Conn, statements []statement) error {
+	if !statements[0].prepared() {
+		var text strings.Builder
+		for _, s := range statements {
+			text.WriteString(s.SQL + ";\n")
+		}
+		return c.PgConn().Exec(ctx, text.String()).Close()
+	}
+	var batch pgconn.Batch
+	var params pgx.ExtendedQueryBuilder
+	for _, s := range statements {
+		description, err := c.Prepare(ctx, s.SQL, s.SQL) // pgx remembers it for the connection.
+		if err == nil {
+			err = errors.Join(s.err, params.Build(c.TypeMap(), description, s.Args))
+		}
+		if err != nil {
+			return err
+		}
+		batch.ExecPrepared(description.Name, params.ParamValues, params.ParamFormats, nil)
+	}
+	return c.PgConn().ExecBatch(ctx, &batch).Close()
+}
+
+// commitAlone commits statements that are all prepared or all plain, in one round trip.
+func (db *DB) commitAlone(statements []statement) error {
+	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
+	defer cancel()
+	conn, err := db.bun.DB.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return send(ctx, conn, statements)
+}
+
+const (
+	maxGroup = 64
+	// Two let one group form and travel while another waits for the disk.
+	maxGroups = 2
+)
+
+// groups lets write-only transactions that arrive together share one commit. Nobody is answered before it is durable.
+type groups struct {
+	mu      sync.Mutex
+	waiting []member
+	running int
+}
+
+type member struct {
+	statements []statement
+	done       chan error
+}
+
+// errApart tells the members of a group that was rolled back to commit by themselves, so that each gets its own result.
+var errApart = errors.New("the group was rolled back")
+
+func (db *DB) commitInGroup(statements []statement) error {
+	g, m := &db.groups, member{statements: statements, done: make(chan error, 1)}
+	g.mu.Lock()
+	if g.waiting = append(g.waiting, m); g.running < maxGroups {
+		g.running++
+		go db.commitGroups()
+	}
+	g.mu.Unlock()
+	if err := <-m.done; !errors.Is(err, errApart) {
+		return err
+	}
+	return db.commitAlone(statements)
+}
+
+// impatient keeps a member that waits for someone's lock from holding up the others.
+var impatient = statement{Statement: outbox.Statement{SQL: `SELECT set_config('lock_timeout', $1, true)`, Args: []any{(100 * time.Millisecond).String()}}}
+
+func (db *DB) commitGroups() {
+	for g := &db.groups; ; {
+		g.mu.Lock()
+		n := min(len(g.waiting), maxGroup)
+		members := g.waiting[:n:n]
+		if g.waiting = g.waiting[n:]; n == 0 {
+			g.running--
+			g.mu.Unlock()
+			return
+		}
+		g.mu.Unlock()
+
+		statements := []statement{impatient}
+		for _, m := range members {
+			statements = append(statements, m.statements...)
+		}
+		err := db.commitAlone(statements)
+		// After a lost connection the group may have committed, so it is not run again.
+		if err != nil && !lostConnection(err) {
+			err = errApart
+		}
+		for _, m := range members {
+			m.done <- err
+		}
+	}
+}
