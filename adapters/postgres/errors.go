@@ -31,6 +31,7 @@ var refusals = map[string]struct{ field, message string }{
 	"plan_exists":         {"code", "another plan has that code"},
 	"subscription_exists": {"plan", "the customer already has a subscription to its product"},
 	"run_in_progress":     {"", "another run of the channel is in progress"},
+	"operator_exists":     {"email", "another operator has that address"},
 	"coupon_exists":       {"code", "another coupon has that code"},
 }
 

@@ -25,6 +25,7 @@ import (
 	"payhub/domain/event"
 	"payhub/domain/inbox"
 	"payhub/domain/notice"
+	"payhub/domain/operator"
 	"payhub/domain/payment"
 	"payhub/domain/reconcile"
 	"payhub/domain/refund"
@@ -47,6 +48,7 @@ type Hub struct {
 
 	workers.Services
 	Tenants     *tenant.Service
+	Operators   *operator.Service
 	Catalog     *catalog.Service
 	Router      *routing.Router
 	Wallets     *wallet.Service
@@ -121,6 +123,7 @@ func noticeSenders(cfg config.Config) (map[notice.Medium]notice.Sender, error) {
 func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 	cfg, db, c := h.Config, h.DB, h.Clock
 	h.Tenants = &tenant.Service{Store: db, Clock: c, Wall: clock.System{}}
+	h.Operators = &operator.Service{Store: db, Throttle: h.Redis, Clock: c, Wall: clock.System{}}
 	h.Catalog = &catalog.Service{Store: db, Clock: c}
 	h.Channels = &channel.Service{Store: db, Providers: providers.NewDirectory(c, cfg.ProviderTimeout, db.Memory), Clock: c, PublicURL: cfg.PublicURL}
 	h.Router = &routing.Router{Channels: h.Channels, Health: h.Redis}
