@@ -36,6 +36,11 @@ func (db *DB) KeyByHash(ctx context.Context, hash string) (tenant.Key, error) {
 	})
 }
 
+// Key finds a key by its id.
+func (db *DB) Key(ctx context.Context, id string) (tenant.Key, error) {
+	return one[tenant.Key](ctx, db, "key", byID[tenant.Key](db, "", id))
+}
+
 func (db *DB) LockKey(ctx context.Context, appID, id string) (tenant.Key, error) {
 	return one[tenant.Key](ctx, db, "key", byID[tenant.Key](db, appID, id).For(forUpdate))
 }

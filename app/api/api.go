@@ -25,6 +25,8 @@ type server struct {
 	*hub.Hub
 	api huma.API
 	tag string // The section that routes are being added to.
+
+	operations map[string]operation // By id.
 }
 
 // Mount adds /v1, /openapi.json and /docs.
@@ -49,7 +51,7 @@ func Document() ([]byte, error) { return newServer(gin.New(), nil).document() }
 func (s *server) document() ([]byte, error) { return json.MarshalIndent(s.api.OpenAPI(), "", "  ") }
 
 func newServer(engine *gin.Engine, h *hub.Hub) *server {
-	s := &server{Hub: h, api: humagin.New(engine, humaConfig())}
+	s := &server{Hub: h, api: humagin.New(engine, humaConfig()), operations: map[string]operation{}}
 	for _, section := range []struct {
 		tag    string
 		routes func()
@@ -108,6 +110,14 @@ type operation struct {
 
 func (o operation) allows(role tenant.Role) bool {
 	return role == tenant.RoleAdmin || slices.Contains(o.Roles, role)
+}
+
+var operations = sync.OnceValue(func() map[string]operation { return newServer(gin.New(), nil).operations })
+
+// Allows reports whether a role may call the operation with that id. Nobody may call one that does not exist.
+func Allows(operationID string, role tenant.Role) bool {
+	o, ok := operations()[operationID]
+	return ok && o.allows(role)
 }
 
 // call is what a handler knows of its caller.

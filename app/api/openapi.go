@@ -73,6 +73,7 @@ func schemaName(t reflect.Type, hint string) string {
 }
 
 func (s *server) describe(o operation, method, route string, status int) huma.Operation {
+	s.operations[o.ID] = o
 	roles := append([]tenant.Role{tenant.RoleAdmin}, o.Roles...)
 	spec := huma.Operation{
 		OperationID: o.ID, Method: method, Path: route, Summary: o.Summary, Tags: []string{s.tag}, DefaultStatus: status,

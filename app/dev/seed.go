@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 
+	"payhub/app/console"
 	"payhub/app/sandbox"
 	"payhub/domain/audit"
 	"payhub/domain/catalog"
@@ -11,6 +12,7 @@ import (
 	"payhub/domain/civil"
 	"payhub/domain/event"
 	"payhub/domain/money"
+	"payhub/domain/operator"
 	"payhub/domain/problem"
 	"payhub/domain/tenant"
 )
@@ -22,6 +24,7 @@ type samples struct {
 	Keys          map[tenant.Role]string `json:"keys"`
 	WebhookSecret string                 `json:"webhook_secret"`
 	GatewaySecret string                 `json:"gateway_secret"`
+	ConsoleToken  string                 `json:"console_token"`
 }
 
 // seed makes the sample data that is missing, and points what exists at this start's addresses.
@@ -34,6 +37,9 @@ func (s *Stack) seed(ctx context.Context) error {
 		err = s.Hub.DB.InTx(ctx, s.seedApp)
 	}
 	if err != nil {
+		return err
+	}
+	if err := s.seedOperator(ctx); err != nil {
 		return err
 	}
 	s.AppID, s.WebhookSecret, s.GatewaySecret = made.AppID, made.WebhookSecret, made.GatewaySecret
@@ -50,6 +56,23 @@ func (s *Stack) seed(ctx context.Context) error {
 		}
 		return s.Sandbox.App.Trust(made.WebhookSecret)
 	})
+}
+
+// seedOperator keeps one link to the console good from start to start.
+func (s *Stack) seedOperator(ctx context.Context) error {
+	token := &s.state.Samples.ConsoleToken
+	_, err := s.Hub.Operators.Holder(ctx, operator.StandingLink, *token)
+	if problem.Is(err, problem.KindUnauthenticated) {
+		admin := operator.Profile{Name: "Sample Admin", Email: "admin@example.com", Role: tenant.RoleAdmin}
+		if *token, err = s.Hub.Operators.LinkFor(ctx, admin, operator.StandingLink); err == nil {
+			err = s.state.save()
+		}
+	}
+	s.ConsoleURL = console.LinkURL(s.APIURL, *token)
+	if problem.HasCode(err, "operator_disabled") { // By the user's own choice.
+		s.ConsoleURL, err = s.APIURL+"/console", nil
+	}
+	return err
 }
 
 // pointAtSampleApp leaves an endpoint alone that the user has pointed at an app of their own.

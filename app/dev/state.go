@@ -20,6 +20,7 @@ const (
 // Info is dev.json: how to reach a running stack.
 type Info struct {
 	APIURL        string `json:"api_url"`
+	ConsoleURL    string `json:"console_url"` // It signs in as the sample admin.
 	PublicURL     string `json:"public_url"`
 	SandboxURL    string `json:"sandbox_url"`
 	AppID         string `json:"app_id"`

@@ -15,6 +15,7 @@ import (
 
 	"payhub/app/api"
 	"payhub/app/cashier"
+	"payhub/app/console"
 	"payhub/app/gateway"
 	"payhub/app/hub"
 	"payhub/app/public"
@@ -59,6 +60,7 @@ func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) err
 	if slices.Contains(roles, API) {
 		api.Mount(internal, h)
 		gateway.Mount(internal, h)
+		run(console.Mount(internal, h).Watch)
 		outside := web.NewEngine(h)
 		public.Mount(outside, h)
 		cashier.Mount(outside, h)

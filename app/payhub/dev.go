@@ -25,6 +25,7 @@ type devCommand struct {
 var welcome = template.Must(template.New("").Parse(`
 payhub is ready. No real provider is called.
 
+  Console    {{.ConsoleURL}}
   API        {{.APIURL}}   (reference: {{.APIURL}}/docs)
   Public     {{.PublicURL}}
   Sandbox    {{.SandboxURL}}

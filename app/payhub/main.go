@@ -20,10 +20,11 @@ type commands struct {
 	Demo    demoCommand    `cmd:"" group:"Try it" help:"Play the main flows against a running dev."`
 	Sandbox sandboxCommand `cmd:"" group:"Try it" help:"Run the simulators alone, for a hub under serve."`
 
-	Serve   serveCommand   `cmd:"" group:"Run it" help:"Run a production node, set up by PAYHUB_* variables."`
-	Migrate migrateCommand `cmd:"" group:"Run it" help:"Bring the database's schema up to date. serve does so too."`
-	Keys    keysCommand    `cmd:"" group:"Run it" help:"Make the first admin key, and make or rotate master keys."`
-	Verify  verifyCommand  `cmd:"" group:"Run it" help:"Check every money invariant in the database."`
+	Serve    serveCommand    `cmd:"" group:"Run it" help:"Run a production node, set up by PAYHUB_* variables."`
+	Migrate  migrateCommand  `cmd:"" group:"Run it" help:"Bring the database's schema up to date. serve does so too."`
+	Keys     keysCommand     `cmd:"" group:"Run it" help:"Make the first admin key, and make or rotate master keys."`
+	Operator operatorCommand `cmd:"" group:"Run it" help:"Print a one-time link to the console, for its first admin or one who is locked out."`
+	Verify   verifyCommand   `cmd:"" group:"Run it" help:"Check every money invariant in the database."`
 
 	Statement statementCommand `cmd:"" group:"Finance" help:"Read or upload providers' statements."`
 	Reconcile reconcileCommand `cmd:"" group:"Finance" help:"Reconcile days now, yesterday by default, and print a summary."`
