@@ -178,7 +178,9 @@ func (r *request) identify() error {
 // proceed takes the payer to the next step, or back to the chooser with the refusal.
 func (r *request) proceed(step payment.Step, e entry, err error) error {
 	switch {
-	case err != nil && r.visit.Stage == payment.StagePayable && !problem.HasCode(err, "payment_paid"):
+	case problem.HasCode(err, "not_payable"), problem.HasCode(err, "payment_paid"), problem.HasCode(err, "payment_closed"):
+		r.c.Redirect(http.StatusSeeOther, r.chooserPath()) // It says how the payment stands.
+	case err != nil:
 		refusal := web.ProblemOf(r.ctx(), err)
 		if refusal.Status >= http.StatusInternalServerError {
 			return refusal

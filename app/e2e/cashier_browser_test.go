@@ -155,7 +155,7 @@ func TestEveryStateOfAPaymentHasItsPage(t *testing.T) {
 		p := w.create(req)
 		b.open(p.CheckoutURL)
 		b.look("stores", "Indomaret")
-		b.click(`[id^="option-convenience_store"][id$="indomaret"]`)
+		b.click("#option-convenience_store-indomaret")
 		b.follow("#continue")
 		b.look("store-code", "Pay at Indomaret")
 		assert.Positive(t, inTab(b, chromedp.Evaluate[int](`document.querySelector(".barcode").naturalWidth`)))

@@ -58,6 +58,16 @@ func TestTheOneQRCode(t *testing.T) {
 		assert.Contains(t, payer.open(p.CheckoutURL).header.Get("Refresh"), p.ReturnURL)
 	})
 
+	w.step("after a refusal the wallet waits to be asked again", func(t *testing.T) {
+		p, payer := open(), w.visitor(inWeChat)
+		w.fault("wechat", sim.OpPay, sim.FaultDecline, 1)
+		payer.open(p.CheckoutURL)
+		assert.Contains(t, payer.open(p.CheckoutURL).body, "The payment could not be started")
+		require.Len(t, w.payment(p.ID).Attempts, 1)
+		authorize := strings.TrimPrefix(payer.submit(p.CheckoutURL, "option=wechat").header.Get("Refresh"), "0; url=")
+		assert.Contains(t, payer.open(authorize).body, "WeixinJSBridge")
+	})
+
 	w.step("a state works only for its payment, channel and browser, and not for long", func(t *testing.T) {
 		p, other, payer := open(), open(), w.visitor(inWeChat)
 		payer.stopAt = "/pay/oauth/"
@@ -216,6 +226,17 @@ func TestTheCashierOverHTTP(t *testing.T) {
 		w.settle()
 		assert.Contains(t, w.visitor("").submit(p.CheckoutURL, "option=paypal").body, "Please do not pay again")
 		assert.Len(t, w.payment(p.ID).Attempts, 1)
+
+		req := order("amazonpay", 1000, "USD")
+		req.Flow = "checkout_and_save"
+		w.paid(req)
+		w.fault("amazonpay", sim.OpNotify, sim.FaultDrop, 1)
+		w.fault("amazonpay", sim.OpPay, sim.FaultLostReply, 1)
+		req.OrderID, req.Flow = id.New("order"), "stored"
+		unanswered := w.create(req)
+		require.Equal(t, payment.AttemptUnknown, unanswered.Latest().Status)
+		w.visitor("").submit(unanswered.CheckoutURL, "option=card")
+		assert.Len(t, w.payment(unanswered.ID).Attempts, 1)
 	})
 
 	w.step("pages, errors too, are HTML that keeps its address to itself", func(t *testing.T) {

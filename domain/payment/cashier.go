@@ -81,6 +81,7 @@ func (s *Service) Options(ctx context.Context, v *Visit) ([]Option, error) {
 	return options, nil
 }
 
+// rank also puts cards, which nearly everyone has, before the rest.
 func (o Option) rank() int {
 	return slices.Index([]bool{inWallet(o.Flow), o.Remembered, o.Method.Name == "card", true}, true)
 }
@@ -110,7 +111,7 @@ func (s *Service) OptionOf(ctx context.Context, p *Payment, a *Attempt) (Option,
 // Resumable is the newest attempt if it has a code that the visitor should be shown again, or else nil.
 func (s *Service) Resumable(ctx context.Context, v *Visit) (*Attempt, error) {
 	a := v.Latest()
-	if a == nil || v.Awaiting(a.Reference) == nil || v.ActionOf(a).ImageURL == "" {
+	if a == nil || a.Scanned != v.Scanned || v.Awaiting(a.Reference) == nil || v.ActionOf(a).ImageURL == "" {
 		return nil, nil
 	}
 	if o, err := s.OptionOf(ctx, v.Payment, a); err != nil || !v.Browser.suits(o.Flow) {
@@ -127,7 +128,7 @@ type Step struct {
 
 // Choose acts on the option with the given key.
 func (s *Service) Choose(ctx context.Context, v *Visit, key string, details provider.Payer) (Step, error) {
-	if err := v.checkPayable(); err != nil {
+	if err := v.Stage.checkPayable(); err != nil {
 		return Step{}, err
 	}
 	options, err := s.Options(ctx, v)
@@ -146,13 +147,6 @@ func (s *Service) Choose(ctx context.Context, v *Visit, key string, details prov
 		return s.authorize(ctx, v, try.Choice)
 	}
 	return s.startFor(ctx, v, try)
-}
-
-func (v *Visit) checkPayable() error {
-	if v.Stage != StagePayable {
-		return problem.Conflict("not_payable", "the payment is %s", v.Stage)
-	}
-	return nil
 }
 
 // askedDetails keeps only the details that were asked for, and checks their form.
@@ -192,6 +186,10 @@ func (s *Service) startFor(ctx context.Context, v *Visit, try Try) (Step, error)
 	if err != nil {
 		return Step{}, err
 	}
+	stage, err := s.stage(ctx, p)
+	if err = cmp.Or(err, stage.checkPayable()); err != nil {
+		return Step{}, err
+	}
 	try.Reuse, try.Scanned, try.Payer.IP = true, v.Scanned, v.Browser.IP
 	if p.Payer.Locale == "" {
 		try.Payer.Locale = v.Browser.Locale
@@ -223,7 +221,7 @@ func (s *Service) Balance(ctx context.Context, v *Visit) (money.Money, error) {
 
 // Redeem puts a gift card, or the customer's balance, towards the payment.
 func (s *Service) Redeem(ctx context.Context, v *Visit, kind wallet.Type, code string) error {
-	if err := v.checkPayable(); err != nil {
+	if err := v.Stage.checkPayable(); err != nil {
 		return err
 	}
 	if kind != wallet.GiftCard && v.Scanned {

@@ -82,7 +82,7 @@ func (s *Service) Resume(ctx context.Context, channel, state string, b Browser) 
 
 // Identify learns the payer's id from what the wallet sent back to a resumed visit, and starts the attempt.
 func (s *Service) Identify(ctx context.Context, v *Visit, channel string, query url.Values) (Step, error) {
-	if err := v.checkPayable(); err != nil {
+	if err := v.Stage.checkPayable(); err != nil {
 		return Step{}, err
 	}
 	routes, err := s.Router.Offers(ctx, s.Routing(ctx, v.Payment, routing.Choice{Channel: channel, Device: v.Browser}, func(r routing.Route) error {

@@ -103,13 +103,9 @@ func (b Browser) purpose(name string) string { return name + " " + id.Hash(b.ID)
 
 func (s *Service) visit(ctx context.Context, p *Payment, b Browser, scanned bool) (*Visit, error) {
 	v := &Visit{Payment: p, Browser: b, Scanned: scanned, Now: s.Clock.Now()}
-	v.Stage = p.stage(v.Now)
-	if v.Stage == StagePayable {
-		if err := s.checkOrdersUnpaid(ctx, p); problem.Is(err, problem.KindConflict) {
-			v.Stage = StageOrderPaid
-		} else if err != nil {
-			return nil, err
-		}
+	var err error
+	if v.Stage, err = s.stage(ctx, p); err != nil {
+		return nil, err
 	}
 	if scanned {
 		p.CheckoutURL = s.Channels.PublicURL + "/pay/" + p.lapsing(b.purpose("visit"), p.ExpiresAt.Add(processingPatience))
@@ -118,21 +114,39 @@ func (s *Service) visit(ctx context.Context, p *Payment, b Browser, scanned bool
 	return v, nil
 }
 
-func (p *Payment) stage(now time.Time) Stage {
+func (s *Service) stage(ctx context.Context, p *Payment) (Stage, error) {
+	collecting := func(a *Attempt) bool {
+		if a.Status != AttemptUnknown {
+			return a.Status == AttemptProcessing
+		}
+		// A flow that needs nothing of the payer may have charged them although its answer was lost.
+		o, err := s.OptionOf(ctx, p, a)
+		return err == nil && o.Flow.Action == ""
+	}
 	switch {
 	case p.Status == Paid:
-		return StagePaid
+		return StagePaid, nil
 	case p.Status == Canceled:
-		return StageCanceled
+		return StageCanceled, nil
 	case p.Status == Expired:
-		return StageExpired
-	case p.Renews() || slices.ContainsFunc(p.Attempts, func(a *Attempt) bool { return a.Status == AttemptProcessing }):
-		return StageProcessing
-	case !now.Before(p.ExpiresAt):
-		return StageExpired
-	default:
-		return StagePayable
+		return StageExpired, nil
+	case p.Renews() || slices.ContainsFunc(p.Attempts, collecting):
+		return StageProcessing, nil
+	case !s.Clock.Now().Before(p.ExpiresAt):
+		return StageExpired, nil
 	}
+	err := s.checkOrdersUnpaid(ctx, p)
+	if problem.Is(err, problem.KindConflict) {
+		return StageOrderPaid, nil
+	}
+	return StagePayable, err
+}
+
+func (stage Stage) checkPayable() error {
+	if stage != StagePayable {
+		return problem.Conflict("not_payable", "the payment is %s", stage)
+	}
+	return nil
 }
 
 // ScanURL is the address for a QR code that is drawn now.
@@ -160,7 +174,7 @@ func (v *Visit) GoesBack() bool {
 // Awaiting returns the attempt if it waits for this visitor to act on it, or else nil.
 func (v *Visit) Awaiting(reference string) *Attempt {
 	a := v.Attempt(reference)
-	if a == nil || v.Stage != StagePayable || a.Scanned != v.Scanned || !a.awaitsPayer(v.Payment, v.Now) {
+	if a == nil || v.Stage != StagePayable || (v.Scanned && !a.Scanned) || !a.awaitsPayer(v.Payment, v.Now) {
 		return nil
 	}
 	return a
