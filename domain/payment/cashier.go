@@ -191,7 +191,7 @@ func (s *Service) startFor(ctx context.Context, v *Visit, try Try) (Step, error)
 		return Step{}, err
 	}
 	try.Reuse, try.Scanned, try.Payer.IP = true, v.Scanned, v.Browser.IP
-	if p.Payer.Locale == "" {
+	if p.Payer.Locale == "" && !v.Scanned { // A phone must not change the language of the screen that it scanned.
 		try.Payer.Locale = v.Browser.Locale
 	}
 	if latest := p.Latest(); latest != nil {
