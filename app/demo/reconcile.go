@@ -14,7 +14,7 @@ import (
 
 func lostPayment(s *stage) {
 	p := post[payment.Payment](s, s.app, "/v1/payments", payment.Request{
-		OrderID: s.name("grace-credits"), CustomerID: s.name("grace"), Order: catalog.Order{Product: "credits-100"},
+		OrderID: s.name("lin-credits"), CustomerID: s.name("lin"), Order: catalog.Order{Product: "credits-100"},
 		Choice: routing.Choice{Method: "card"}, ExpiresIn: 3 * 24 * 60 * 60,
 	})
 	a := p.Latest()
