@@ -16,25 +16,31 @@ var ownColumns = provider.Columns{
 	SettledAmount: "settled_amount", SettledCurrency: "settled_currency", Rate: "rate",
 }
 
-// Mapped is the Parser of any table whose columns the file's Format names. Without a mapping
-// it reads the headers kind, reference, provider_id, amount, fee, currency and time.
+// Mapped is the Parser of any table whose columns the file's Format names, and of one under
+// the headers kind, reference, provider_id, amount, fee, currency and time.
 func Mapped(zone *time.Location) Parser {
 	return func(f File, emit func(provider.Row) error) error {
-		columns, required := ownColumns, []string{ownColumns.Kind, ownColumns.Reference + aliasMarker + ownColumns.ProviderID, ownColumns.Amount, ownColumns.Time}
-		if f.Format.Columns != nil {
-			columns, required = *f.Format.Columns, f.Format.Columns.Named()
+		required := []string{ownColumns.Kind, ownColumns.Reference + aliasMarker + ownColumns.ProviderID, ownColumns.Amount, ownColumns.Time}
+		if f.Format.Columns == nil {
+			return Layouts(Layout{Columns: required, Zone: zone, Read: newMapping(ownColumns, f.Format).read})(f, emit)
 		}
-		kinds := Kinds{"chargeback": provider.RowDispute}
-		for _, kind := range provider.RowKinds {
-			kinds[string(kind)] = kind
-		}
-		for word := range f.Format.Kinds {
-			maps.DeleteFunc(kinds, func(own string, _ provider.RowKind) bool { return fold(own) == fold(word) })
-		}
-		maps.Copy(kinds, f.Format.Kinds)
-		m := mapping{Columns: columns, kinds: kinds, format: f.Format}
-		return Layouts(Layout{Columns: required, Zone: zone, Read: m.read})(f, emit)
+		return Layouts(
+			Layout{Columns: f.Format.Columns.Named(), Zone: zone, Read: newMapping(*f.Format.Columns, f.Format).read},
+			Layout{Columns: required, Zone: zone, Read: newMapping(ownColumns, provider.FileFormat{}).read},
+		)(f, emit)
 	}
+}
+
+func newMapping(columns provider.Columns, format provider.FileFormat) mapping {
+	kinds := Kinds{"chargeback": provider.RowDispute}
+	for _, kind := range provider.RowKinds {
+		kinds[string(kind)] = kind
+	}
+	for word := range format.Kinds {
+		maps.DeleteFunc(kinds, func(own string, _ provider.RowKind) bool { return fold(own) == fold(word) })
+	}
+	maps.Copy(kinds, format.Kinds)
+	return mapping{Columns: columns, kinds: kinds, format: format}
 }
 
 type mapping struct {

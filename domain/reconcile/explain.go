@@ -54,29 +54,43 @@ func (b *batch) net() (net int64) {
 	return net
 }
 
-// explain works out a payout's equation from the batches that it settles.
-func explain(payout money.Money, batches []*batch, fee channel.Fee) Explanation {
-	var e Explanation
-	var trades, net int64
-	for _, b := range batches {
-		if !slices.Contains(e.Days, b.day) {
-			e.Days = append(e.Days, b.day)
-		}
-		e.OpenFindings, net = e.OpenFindings+b.open, net+b.net()
-		for _, t := range b.totals {
-			e.add(t, fee)
-			if subjectOf(t.Kind) != "" {
-				trades += t.Rows
-			}
+// sum is the right side of a payout's equation, built up a batch at a time.
+type sum struct {
+	Explanation
+	net, trades int64
+}
+
+func (s *sum) take(b *batch, fee channel.Fee) {
+	s.OpenFindings, s.net = s.OpenFindings+b.open, s.net+b.net()
+	for _, t := range b.totals {
+		if s.add(t, fee); subjectOf(t.Kind) != "" {
+			s.trades += t.Rows
 		}
 	}
-	if e.Difference = payout.Amount - net; e.Fees == 0 && e.Difference < 0 && e.ContractFees > 0 {
+}
+
+// against completes the equation with a payout's amount.
+func (s *sum) against(amount int64) Explanation {
+	e := s.Explanation
+	if e.Difference = amount - s.net; e.Fees == 0 && e.Difference < 0 && e.ContractFees > 0 {
 		// Each trade's fee is rounded by itself, so their sum may stray by a minor unit apiece.
-		if e.FeesImplied, e.Fees = true, e.ContractFees; abs(e.Difference+e.ContractFees) <= trades {
+		if e.FeesImplied, e.Fees = true, e.ContractFees; abs(e.Difference+e.ContractFees) <= s.trades {
 			e.Fees = -e.Difference
 		}
 		e.Difference += e.Fees
 	}
+	return e
+}
+
+// explain works out a payout's equation from the batches that it settles, which are in the order of days.
+func explain(payout money.Money, batches []*batch, fee channel.Fee) Explanation {
+	var s sum
+	for _, b := range batches {
+		s.take(b, fee)
+		s.Days = append(s.Days, b.day)
+	}
+	e := s.against(payout.Amount)
+	e.Days = slices.Compact(e.Days)
 	for i, c := range e.Conversions {
 		e.Conversions[i].Rate = cmp.Or(c.Rate, rate(c.From, c.To))
 	}
@@ -144,8 +158,9 @@ const maxCycleDays = 62
 // It prefers the newest, which is the one that the cycle expects.
 func exactRun(payout money.Money, free []*batch, fee channel.Fee) []*batch {
 	for end := len(free); end > 0; end-- {
+		var s sum
 		for start := end - 1; start >= 0; start-- {
-			if explain(payout, free[start:end], fee).Difference == 0 {
+			if s.take(free[start], fee); s.against(payout.Amount).Difference == 0 {
 				return free[start:end]
 			}
 		}
@@ -155,9 +170,11 @@ func exactRun(payout money.Money, free []*batch, fee channel.Fee) []*batch {
 
 // nearestRun is for a payout that nothing explains exactly: of the runs that end at its own day, the one that comes nearest.
 func nearestRun(payout money.Money, free []*batch, fee channel.Fee) (best []*batch) {
+	var s sum
 	var least int64
 	for start := len(free) - 1; start >= 0; start-- {
-		if off := abs(explain(payout, free[start:], fee).Difference); best == nil || off < least {
+		s.take(free[start], fee)
+		if off := abs(s.against(payout.Amount).Difference); best == nil || off < least {
 			best, least = free[start:], off
 		}
 	}

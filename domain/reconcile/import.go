@@ -131,7 +131,9 @@ func (s *Service) spoolRows(link channel.Link, st *Statement, read reader, spool
 		return spool.Add(line)
 	})
 	if st.Source == Uploaded && st.Empty() {
-		st.Days = traded
+		if st.Days = traded; err == nil && traded.Check() != nil {
+			err = problem.Invalid("from", "invalid_days", "the trades run from %s, over more than a year; say which days the file is complete for", traded)
+		}
 	}
 	// A day that has not ended cannot be complete.
 	if st.To = min(st.To, s.today(link).AddDays(-1)); st.Empty() {

@@ -39,7 +39,7 @@ type simulator struct {
 	orders *sim.Table[order]
 }
 
-// New builds the simulator. Its statements show no fees, so it charges none.
+// New builds the simulator.
 func New(w *sim.World) sim.Simulator {
 	w.Books.Terms = sim.Terms{FeeBasisPoints: 330, SettlementDays: 1, Zone: time.UTC}
 	s := &simulator{World: w, orders: sim.NewTable[order](w, "orders")}
