@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"mime/multipart"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -104,7 +105,9 @@ func TestUploads(t *testing.T) {
 		require.NoError(t, err)
 		rows, err := book.GetRows("Sheet1")
 		require.NoError(t, err)
-		assert.Equal(t, []string{"=1+1", "only_at_provider (open)"}, []string{rows[5][3], rows[5][15]})
+		stranger := slices.IndexFunc(rows, func(row []string) bool { return row[3] == "=1+1" })
+		require.Positive(t, stranger)
+		assert.Contains(t, rows[stranger], "only_at_provider (open)")
 
 		withdraw(st)
 		assert.Empty(t, w.holds(ledger.Differences), "the write-off goes with its cause")

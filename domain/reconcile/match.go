@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"golang.org/x/sync/errgroup"
+
 	"payhub/domain/channel"
 	"payhub/domain/civil"
 )
@@ -38,26 +40,80 @@ func (m *matcher) match(ctx context.Context, days Days) error {
 	return m.clearUnseen(ctx, tradeSubjects)
 }
 
+// matchDays reads lines and scans the hub's side while it judges, so that a large day uses both Postgres and the hub.
+// The scan only names suspects, because healing may yet change them.
 func (m *matcher) matchDays(ctx context.Context, days Days) error {
+	group, ctx := errgroup.WithContext(ctx)
+	batches, suspects := make(chan []Line, 1), make(chan []string, 8)
+	group.Go(func() error {
+		defer close(batches)
+		return m.readLines(ctx, days, batches)
+	})
+	group.Go(func() error {
+		defer close(suspects)
+		return m.findSuspects(ctx, days, suspects)
+	})
+	group.Go(func() error {
+		for lines := range batches {
+			differing, err := m.matchLines(ctx, lines)
+			if err != nil {
+				return err
+			}
+			m.run.Checked, m.run.Matched = m.run.Checked+int64(len(lines)), m.run.Matched+int64(len(lines)-differing)
+			if err := m.Store.SaveRun(ctx, *m.run); err != nil {
+				return err
+			}
+		}
+		for references := range suspects {
+			if err := m.matchTrades(ctx, references); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return group.Wait()
+}
+
+func send[T any](ctx context.Context, to chan<- T, value T) error {
+	select {
+	case to <- value:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (m *matcher) readLines(ctx context.Context, days Days, to chan<- []Line) error {
 	for after := (Line{}); ; {
 		lines, err := m.Store.LinesAfter(ctx, m.channel, days, after, batchSize)
-		if err != nil {
+		if err != nil || len(lines) == 0 {
 			return err
 		}
-		if len(lines) == 0 {
-			break
-		}
-		differing, err := m.matchLines(ctx, lines)
-		if err != nil {
-			return err
-		}
-		after, m.run.Checked, m.run.Matched = lines[len(lines)-1], m.run.Checked+int64(len(lines)), m.run.Matched+int64(len(lines)-differing)
-		if err := m.Store.SaveRun(ctx, *m.run); err != nil {
+		after = lines[len(lines)-1]
+		if err := send(ctx, to, lines); err != nil {
 			return err
 		}
 	}
+}
+
+func (m *matcher) findSuspects(ctx context.Context, days Days, to chan<- []string) error {
 	from, until := days.Times(m.zone)
-	return m.matchTrades(ctx, Trades{From: from, Until: until})
+	var references []string
+	err := m.Store.EachMislisted(ctx, Trades{Channel: m.channel, From: from, Until: until}, batchSize, func(listings []Listing) (err error) {
+		for _, l := range listings {
+			if m.listing(l) != nil {
+				references = append(references, l.Reference)
+			}
+		}
+		if len(references) >= batchSize {
+			err, references = send(ctx, to, references), nil
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return send(ctx, to, references)
 }
 
 // matchLines judges each line, after healing what it can, and returns how many still differ.
@@ -92,15 +148,17 @@ func (m *matcher) matchLines(ctx context.Context, lines []Line) (differing int, 
 			strays = append(strays, p.trade.Reference)
 		}
 	}
-	if err := m.record(ctx, seen); err != nil || len(strays) == 0 {
+	if err := m.record(ctx, seen); err != nil {
 		return differing, err
 	}
-	return differing, m.matchTrades(ctx, Trades{References: strays})
+	return differing, m.matchTrades(ctx, strays)
 }
 
-func (m *matcher) matchTrades(ctx context.Context, trades Trades) error {
-	trades.Channel = m.channel
-	return m.Store.EachMislisted(ctx, trades, batchSize, func(listings []Listing) error {
+func (m *matcher) matchTrades(ctx context.Context, references []string) error {
+	if len(references) == 0 {
+		return nil
+	}
+	return m.Store.EachMislisted(ctx, Trades{Channel: m.channel, References: references}, batchSize, func(listings []Listing) error {
 		var seen []Finding
 		for _, l := range listings {
 			f := m.listing(l)
@@ -133,10 +191,10 @@ func (m *matcher) revisit(ctx context.Context, standing []Finding) error {
 	if err != nil {
 		return err
 	}
-	if _, err := m.matchLines(ctx, lines); err != nil || len(references) == 0 {
+	if _, err := m.matchLines(ctx, lines); err != nil {
 		return err
 	}
-	return m.matchTrades(ctx, Trades{References: references})
+	return m.matchTrades(ctx, references)
 }
 
 // findMissingStatements reports each span of days on which the hub traded and for which no statement has come.

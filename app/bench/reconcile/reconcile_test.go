@@ -46,12 +46,14 @@ func BenchmarkStatement(b *testing.B) {
 			defer stack.Stop()
 			day := civil.DateOf(stack.Clock.Now(), beijing).AddDays(-1)
 			seed(b, stack, day, rows)
-			measure(b, client.Client{URL: stack.APIURL, Key: stack.FinanceKey}, writeBill(b, dir, day, rows), rows)
+			measure(b, stack, writeBill(b, dir, day, rows), rows)
 		})
 	}
 }
 
-func measure(b *testing.B, finance client.Client, bill *os.File, rows int) {
+func measure(b *testing.B, stack *dev.Stack, bill *os.File, rows int) {
+	finance := client.Client{URL: stack.APIURL, Key: stack.FinanceKey}
+	ownBefore, postgresBefore := ownUsage(b), postgresCPU(b, stack)
 	b.ResetTimer()
 	answer, err := finance.Send(b.Context(), http.MethodPost, "/v1/statements?channel=wechat", bill)
 	require.NoError(b, err)
@@ -67,14 +69,46 @@ func measure(b *testing.B, finance client.Client, bill *os.File, rows int) {
 	planted := int64(rows / differsEvery)
 	require.Equal(b, []int64{int64(rows), int64(rows) - planted, planted}, []int64{run.Checked, run.Matched, run.OpenFindings}, run.Error)
 
-	var usage syscall.Rusage
-	require.NoError(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	usage := ownUsage(b)
 	if runtime.GOOS == "darwin" {
 		usage.Maxrss /= 1024 // It counts bytes there, and KiB on Linux.
 	}
 	b.ReportMetric(imported.Seconds(), "import-s")
 	b.ReportMetric((b.Elapsed() - imported).Seconds(), "match-s")
 	b.ReportMetric(float64(usage.Maxrss)/1024, "peak-MiB")
+	b.ReportMetric((cpu(usage) - cpu(ownBefore)).Seconds(), "hub-cpu-s")
+	var postgres time.Duration
+	for pid, used := range postgresCPU(b, stack) {
+		postgres += used - postgresBefore[pid]
+	}
+	b.ReportMetric(postgres.Seconds(), "postgres-cpu-s")
+}
+
+func ownUsage(b *testing.B) (usage syscall.Rusage) {
+	require.NoError(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return usage
+}
+
+func cpu(usage syscall.Rusage) time.Duration {
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// postgresCPU is what each of the server's processes has used. Unlike the time taken, it means something on a busy machine. Only Linux tells.
+func postgresCPU(b *testing.B, stack *dev.Stack) map[int]time.Duration {
+	conn, err := pgx.Connect(b.Context(), stack.DatabaseURL)
+	require.NoError(b, err)
+	defer conn.Close(b.Context())
+	var pids []int
+	require.NoError(b, conn.QueryRow(b.Context(), "SELECT array_agg(pid) FROM pg_stat_activity").Scan(&pids))
+	used := map[int]time.Duration{}
+	for _, pid := range pids {
+		var nanoseconds int64
+		if text, err := os.ReadFile(fmt.Sprintf("/proc/%d/schedstat", pid)); err == nil {
+			_, _ = fmt.Sscan(string(text), &nanoseconds)
+		}
+		used[pid] = time.Duration(nanoseconds)
+	}
+	return used
 }
 
 // seed makes one real payment, and copies it for each row, spread over the day.
