@@ -9,6 +9,11 @@ CREATE TABLE notifications (
     CONSTRAINT duplicate_event UNIQUE (event_id, channel)
 );
 
+-- A stray notification says nothing about a payment, a refund, a dispute or a mandate.
+CREATE FUNCTION is_stray(signals jsonb) RETURNS boolean IMMUTABLE
+    RETURN NOT coalesce(jsonb_path_exists(signals, '$[*] ? (@.subject != "other")'), false);
+CREATE INDEX ON notifications (received_at) WHERE is_stray(signals);
+
 CREATE TABLE events (
     id         ident PRIMARY KEY,
     app_id     ident NOT NULL,

@@ -73,6 +73,11 @@ func (p *Pool) run(ctx context.Context, jobs []outbox.Job) []result {
 }
 
 func call(ctx context.Context, run func(context.Context, outbox.Job) error, j outbox.Job) (err error) {
+	ctx, span := startSpan(ctx, j)
+	defer func() {
+		_, postponed := errors.AsType[*job.Postponed](err)
+		span.End(err != nil && !postponed)
+	}()
 	defer func() {
 		if cause := recover(); cause != nil {
 			slog.ErrorContext(ctx, "a job panicked", "job_id", j.ID, "kind", j.Kind, "stack", string(debug.Stack()))

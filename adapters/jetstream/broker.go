@@ -48,7 +48,8 @@ func Connect(cfg Config) (*Broker, error) {
 	options := []nats.Option{
 		nats.Name("payhub"), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
 		nats.IgnoreAuthErrorAbort(), nats.PingInterval(5 * time.Second),
-		nats.ReconnectBufSize(-1), // Fail at once while away: the outbox is the buffer.
+		nats.ReconnectBufSize(-1),      // Fail at once while away: the outbox is the buffer.
+		nats.CustomInboxPrefix("_HUB"), // Out of reach of operators, who may subscribe to _INBOX.
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
 			if err != nil {
 				slog.Warn("lost NATS; work waits in the outbox", "error", err)

@@ -5,8 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"go.opentelemetry.io/otel/propagation"
-
 	"payhub/domain/job"
 	"payhub/domain/page"
 	"payhub/outbox"
@@ -19,8 +17,7 @@ func sameWork(j job.Job) func(outbox.Job) bool {
 }
 
 func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
-	now, trace := db.clock.Now(), propagation.MapCarrier{}
-	propagation.TraceContext{}.Inject(ctx, trace)
+	now := db.clock.Now()
 	return db.within(ctx, func(t *tx) error {
 		for _, j := range jobs {
 			at := cmp.Or(j.RunAt, now)
@@ -33,7 +30,7 @@ func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
 			}
 			t.jobs = append(t.jobs, outbox.Job{
 				Stream: string(j.Kind.Stream), Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related, AppID: j.AppID, Lane: j.Lane,
-				RunAt: at, Trace: trace["traceparent"], CreatedAt: now,
+				RunAt: at, Trace: t.traceparent(ctx), CreatedAt: now,
 			})
 		}
 		return nil

@@ -49,7 +49,7 @@ func (db *DB) Payment(ctx context.Context, appID, id string) (*payment.Payment, 
 }
 
 func (db *DB) LockPayment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.payment(ctx, withID+locked, id, appID)
+	return db.lockPayment(ctx, withID, id, appID)
 }
 
 func (db *DB) PaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
@@ -57,7 +57,7 @@ func (db *DB) PaymentByReference(ctx context.Context, reference string) (*paymen
 }
 
 func (db *DB) LockPaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
-	return db.payment(ctx, ofAttempt+locked, reference)
+	return db.lockPayment(ctx, ofAttempt, reference)
 }
 
 func (db *DB) PaymentByOrder(ctx context.Context, appID, orderID string) (*payment.Payment, error) {

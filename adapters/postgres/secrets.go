@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/uptrace/bun"
+
 	"payhub/domain/problem"
 )
 
@@ -50,17 +52,28 @@ func (db *DB) CheckKeys(ctx context.Context) error {
 	return err
 }
 
-// Reseal encrypts under the first master key every secret that another key sealed, and counts them.
+// Reseal encrypts under the first master key every secret and stored answer that another key sealed, and counts them.
 func (db *DB) Reseal(ctx context.Context) (int, error) {
-	current, total := db.keys.CurrentID(), 0
-	for {
+	secrets, err := db.reseal(ctx, "secrets", "name", "sealed")
+	if err != nil {
+		return secrets, err
+	}
+	answers, err := db.reseal(ctx, "idempotency_keys", "key", "response")
+	return secrets + answers, err
+}
+
+func (db *DB) reseal(ctx context.Context, table, name, sealed bun.Ident) (total int, err error) {
+	current := db.keys.CurrentID()
+	for after := ""; ; {
 		var stale []secret
 		err := db.InTx(ctx, func(ctx context.Context) (err error) {
-			stale, err = all[secret](ctx, db, from[secret](db).Where("substr(sealed, 1, ?) <> ?", len(current), current).Limit(500).For(forUpdate))
+			stale, err = all[secret](ctx, db, db.bun.NewRaw(`
+				SELECT ?1 AS name, ?2 AS sealed FROM ?0 WHERE ?1 > ?3 AND substr(?2, 1, ?4) <> ?5 ORDER BY 1 LIMIT 500 FOR NO KEY UPDATE`,
+				table, name, sealed, after, len(current), current))
 			for _, s := range stale {
 				value, err := db.open(s)
 				if err == nil {
-					err = db.PutSecret(ctx, s.Name, string(value))
+					err = db.write(ctx, db.bun.NewRaw(`UPDATE ? SET ? = ? WHERE ? = ?`, table, sealed, db.keys.Seal(s.Name, value), name, s.Name))
 				}
 				if err != nil {
 					return err
@@ -71,6 +84,6 @@ func (db *DB) Reseal(ctx context.Context) (int, error) {
 		if err != nil || len(stale) == 0 {
 			return total, err
 		}
-		total += len(stale)
+		total, after = total+len(stale), stale[len(stale)-1].Name
 	}
 }

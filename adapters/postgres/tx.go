@@ -27,6 +27,7 @@ type tx struct {
 	failed       error
 	jobsDue      bool
 	changesSetup bool
+	detour       detour
 }
 
 type txKey struct{}

@@ -3,6 +3,7 @@ package providers
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
@@ -15,6 +16,9 @@ import (
 // Directory implements channel.Providers over the registry. It keeps each channel's gateway
 // until the channel changes, so that tokens, certificates and limits last between calls.
 type Directory struct {
+	// Observe, when set, wraps each channel's calls.
+	Observe func(channel string, next http.RoundTripper) http.RoundTripper
+
 	drivers map[string]kit.Driver
 	clock   clock.Clock
 	timeout time.Duration
@@ -61,7 +65,11 @@ func (d *Directory) Connect(c channel.Channel, settings string) (channel.Connect
 	}
 	mask := kit.NewMask(driver.Secrets(json.RawMessage(settings)))
 	limits := kit.Limits{Timeout: d.timeout, PerSecond: c.Calls.PerSecond, Concurrency: c.Calls.Concurrency}
-	gateway, err := driver.Open(json.RawMessage(settings), kit.Env{HTTP: kit.NewHTTP(limits, mask), Clock: d.clock, Memory: d.memory(c.Name)})
+	client := kit.NewHTTP(limits, mask)
+	if d.Observe != nil {
+		client.Transport = d.Observe(c.Name, client.Transport)
+	}
+	gateway, err := driver.Open(json.RawMessage(settings), kit.Env{HTTP: client, Clock: d.clock, Memory: d.memory(c.Name)})
 	if err != nil {
 		return channel.Connection{}, err
 	}

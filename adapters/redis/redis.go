@@ -4,8 +4,10 @@ package redis
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"log/slog"
+	"os"
 	"sync/atomic"
 	"time"
 
@@ -47,11 +49,17 @@ type client struct {
 
 func init() { logging.Disable() } // The client reports an outage once, itself.
 
-// Open takes a redis:// or rediss:// address. It does not need Redis to be up.
-func Open(address string, lockExpiry time.Duration, c clock.Clock) (Client, error) {
+// Open takes a redis:// or rediss:// address, and for the latter perhaps the file of a private CA. It does not need Redis to be up.
+func Open(address, caFile string, lockExpiry time.Duration, c clock.Clock) (Client, error) {
 	options, err := redis.ParseURL(address)
 	if err != nil {
 		return nil, err
+	}
+	if caFile != "" && options.TLSConfig != nil {
+		options.TLSConfig.RootCAs = x509.NewCertPool()
+		if pem, err := os.ReadFile(caFile); err != nil || !options.TLSConfig.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, errors.Join(errors.New("no certificate could be read from "+caFile), err)
+		}
 	}
 	options.DialTimeout, options.ReadTimeout, options.WriteTimeout, options.PoolTimeout = callTimeout, callTimeout, callTimeout, callTimeout
 	options.MaxRetries, options.DialerRetries, options.DisableIdentity = -1, 1, true

@@ -17,7 +17,9 @@ import (
 	"time"
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+	"go.opentelemetry.io/otel/trace"
 
+	"payhub/adapters/tracing"
 	"payhub/domain/event"
 )
 
@@ -109,7 +111,12 @@ func (s *Sender) Send(ctx context.Context, address, eventID string, secrets []st
 	req.Header.Set(standardwebhooks.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
 	req.Header.Set(standardwebhooks.HeaderWebhookSignature, strings.Join(signatures, " "))
 
+	_, span := tracing.Start(ctx, "send webhook", trace.SpanKindClient, "")
+	if parent := span.Traceparent(); parent != "" {
+		req.Header.Set(tracing.Header, parent)
+	}
 	resp, err := s.client.Do(req)
+	span.EndHTTP(req.Method, tracing.StatusOf(resp))
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		return event.Answer{}, wrapped.Err // Without the address, which may hold a token.
 	} else if err != nil {

@@ -28,6 +28,9 @@ func (s *server) admit(o operation) func(huma.Context, func(huma.Context)) {
 		g := humagin.Unwrap(hc)
 		g.Header("Cache-Control", "no-store")
 		c, err := s.authorize(g, o)
+		if err == nil && o.NewPayment {
+			err = s.Gate.AdmitPayment()
+		}
 		if err == nil && !o.Upload {
 			c.Raw, err = readJSON(g)
 		}
@@ -56,6 +59,9 @@ func (s *server) authorize(g *gin.Context, o operation) (*call, error) {
 		return nil, problem.Unauthenticated("missing_key", "send the header Authorization: Bearer KEY")
 	}
 	actor, err := s.Tenants.Authenticate(ctx, strings.TrimSpace(secret), web.ClientAddress(g))
+	if err == nil {
+		err = s.Gate.AdmitKey(ctx, actor.ID)
+	}
 	switch {
 	case err != nil:
 		return nil, err

@@ -61,6 +61,7 @@ func newServer(engine *gin.Engine, h *hub.Hub) *server {
 		{"Disputes", s.disputes},
 		{"Subscriptions", s.subscriptions},
 		{"Customers", s.customers},
+		{"Personal data", s.erasure},
 		{"Gift cards", s.giftCards},
 		{"Events", s.events},
 		{"Catalog", s.catalog},
@@ -104,6 +105,8 @@ type operation struct {
 	// Atomic commits the answer to an Idempotency-Key together with the effect. It is for routes
 	// that call no provider, and whose request has no key of its own such as order_id.
 	Atomic bool
+	// NewPayment has the route refused first when the backlog is long.
+	NewPayment bool
 	// Upload leaves the body unread, for the handler to stream and bound.
 	Upload bool
 }

@@ -87,7 +87,9 @@ func (s *server) describe(o operation, method, route string, status int) huma.Op
 	if method == http.MethodPost && !o.Upload {
 		header(idempotencyHeader, "For at least 24 hours, a repeat of the request gets the first answer.")
 	}
-	if !o.WholeHub {
+	if o.WholeHub {
+		spec.Extensions["x-whole-hub"] = true
+	} else {
 		header(appHeader, "For a key of the whole hub: the app to act in. Without it, lists cover every app, and the rest acts in the first.")
 	}
 	return spec

@@ -35,7 +35,7 @@ type pageOf struct {
 
 func (s *server) payments() {
 	routeInApp(s, operation{
-		ID: "createPayment", Route: "POST /v1/payments", Summary: "Create a payment", Roles: apps, Creates: true,
+		ID: "createPayment", Route: "POST /v1/payments", Summary: "Create a payment", Roles: apps, Creates: true, NewPayment: true,
 		Doc: "With a method or a channel it starts the first attempt; otherwise send the payer to checkout_url. A repeat of an order answers 200 with the same payment, or 409 when its terms differ.",
 	}, func(ctx context.Context, c *call, in *withBody[payment.Request]) (*payment.Payment, error) {
 		p, created, err := s.Payments.Create(ctx, c.Scope, in.Body)

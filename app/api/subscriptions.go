@@ -28,7 +28,7 @@ type newPlan struct {
 
 func (s *server) subscriptions() {
 	routeInApp(s, operation{
-		ID: "createSubscription", Route: "POST /v1/subscriptions", Summary: "Subscribe a customer", Roles: apps, Creates: true,
+		ID: "createSubscription", Route: "POST /v1/subscriptions", Summary: "Subscribe a customer", Roles: apps, Creates: true, NewPayment: true,
 		Doc: "With a method or a channel it starts the first payment's attempt; otherwise send the payer to checkout_url. While one is pending, a repeat answers 200 with the same action. While one to the same product is live, it answers 409.",
 	}, func(ctx context.Context, c *call, in *withBody[subscription.Request]) (*subscription.Subscription, error) {
 		sub, created, err := s.Subscriptions.Subscribe(ctx, c.Scope, in.Body)

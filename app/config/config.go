@@ -35,6 +35,7 @@ type Config struct {
 	NATSReplicas        int           `env:"NATS_REPLICAS" envDefault:"1" doc:"Of each stream that the hub makes."`
 	EventsMaxAge        time.Duration `env:"EVENTS_MAX_AGE" envDefault:"168h" doc:"How long the EVENTS stream keeps a message."`
 	RedisURL            string        `env:"REDIS_URL,required,notEmpty" doc:"redis:// or rediss://, with any user and password."`
+	RedisCAFile         string        `env:"REDIS_CA_FILE" doc:"The CA of the server's certificate."`
 
 	PublicURL       string         `env:"PUBLIC_URL,required,notEmpty" doc:"Where providers and payers reach the public listener."`
 	PublicAddress   string         `env:"PUBLIC_ADDRESS" envDefault:":8081" doc:"The listener for /notify, /return and /pay."`
@@ -63,6 +64,16 @@ type Config struct {
 	NoticeRetries      workers.Policy `env:"NOTICE_RETRIES" envDefault:"exponential:30s,2h,24h" doc:"As above."`
 	ReconcileWorkers   int            `env:"RECONCILE_WORKERS" envDefault:"4" doc:"Statement fetches and reconciliation runs at once."`
 	ReconcileRetries   workers.Policy `env:"RECONCILE_RETRIES" envDefault:"exponential:1m,2h,24h" doc:"As above."`
+
+	KeyRate             int `env:"KEY_RATE" envDefault:"1000" doc:"Requests a second that one node takes from one API key."`
+	MaxRequests         int `env:"MAX_REQUESTS" envDefault:"1024" doc:"Requests that each listener of a node serves at once."`
+	PaymentBacklog      int `env:"PAYMENT_BACKLOG" envDefault:"50000" doc:"With more jobs due than this, new payments and subscriptions get 429."`
+	NotificationBacklog int `env:"NOTIFICATION_BACKLOG" envDefault:"200000" doc:"With more than this, providers' notifications get 429 too."`
+
+	InboxRetention       time.Duration `env:"INBOX_RETENTION" envDefault:"2160h" doc:"How long providers' notifications are kept: 90 days."`
+	NoticeRetention      time.Duration `env:"NOTICE_RETENTION" envDefault:"2160h" doc:"How long mails and SMS are kept."`
+	AuditRetention       time.Duration `env:"AUDIT_RETENTION" envDefault:"17520h" doc:"How long the audit log is kept: two years. At least as long as notifications."`
+	IdempotencyRetention time.Duration `env:"IDEMPOTENCY_RETENTION" envDefault:"24h" doc:"How long an Idempotency-Key and its answer are kept; at least 24h."`
 
 	SweepAfter   time.Duration `env:"SWEEP_AFTER" envDefault:"30s" doc:"How long a job may go unheard of before it is published again. The same on every node."`
 	LockExpiry   time.Duration `env:"LOCK_EXPIRY" envDefault:"45s" doc:"How long a Redis lock outlives a holder that has died. It should outlast a few calls to a provider."`

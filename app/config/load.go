@@ -112,6 +112,7 @@ func (c Config) check(f faults) {
 	f.unless((c.NATSCertFile == "") == (c.NATSKeyFile == ""), "NATSKeyFile", "goes together with "+Prefix+"NATS_CERT_FILE")
 	f.unless(c.NATSReplicas <= 5, "NATSReplicas", "must be from 1 to 5")
 	f.unless(isURL(c.RedisURL, "redis", "rediss"), "RedisURL", "must look like redis://host:6379")
+	f.unless(c.RedisCAFile == "" || isURL(c.RedisURL, "rediss"), "RedisCAFile", "needs a rediss:// address")
 	f.unless(isURL(c.PublicURL, "http", "https") && !strings.ContainsAny(c.PublicURL, "?#"), "PublicURL", "must look like https://pay.example.com")
 	for field, address := range map[string]string{"PublicAddress": c.PublicAddress, "InternalAddress": c.InternalAddress} {
 		_, _, err := net.SplitHostPort(address)
@@ -119,6 +120,10 @@ func (c Config) check(f faults) {
 	}
 	// An attempt or a refund counts as cut off after a minute, and one call may need a token first.
 	f.unless(c.ProviderTimeout <= 25*time.Second, "ProviderTimeout", "must be at most 25s")
+	f.unless(c.NotificationBacklog > c.PaymentBacklog, "NotificationBacklog", "must be above "+Prefix+"PAYMENT_BACKLOG")
+	f.unless(c.IdempotencyRetention >= 24*time.Hour, "IdempotencyRetention", "must be at least 24h")
+	// An erasure finds a customer's notifications through the audit log.
+	f.unless(c.AuditRetention >= c.InboxRetention, "AuditRetention", "must be at least "+Prefix+"INBOX_RETENTION")
 	f.unless(c.SweepAfter >= time.Second, "SweepAfter", "must be at least 1s")
 	f.unless(c.LockExpiry >= time.Second, "LockExpiry", "must be at least 1s")
 	f.unless(c.EventsMaxAge >= time.Minute, "EventsMaxAge", "must be at least 1m")

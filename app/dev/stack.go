@@ -162,6 +162,8 @@ func (s *Stack) startServers(ctx context.Context, databaseURL string) (err error
 func (s *Stack) environment(given map[string]string) map[string]string {
 	environment := map[string]string{
 		"PAYHUB_WEBHOOK_PRIVATE_RANGES": "127.0.0.0/8,::1/128", "PAYHUB_PROVIDER_TIMEOUT": "5s", "PAYHUB_DRAIN_TIMEOUT": "5s", "PAYHUB_SWEEP_AFTER": "10s",
+		// A load test on a laptop should meet the machine's limits, not these.
+		"PAYHUB_KEY_RATE": "1000000", "PAYHUB_PAYMENT_BACKLOG": "5000000", "PAYHUB_NOTIFICATION_BACKLOG": "10000000",
 	}
 	maps.Copy(environment, given)
 	maps.Copy(environment, s.Settings())

@@ -3,6 +3,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"html"
 	"maps"
@@ -63,6 +64,9 @@ func route[T any](engine *gin.Engine, h *hub.Hub, path string, handle func(conte
 			return data, err
 		}
 		actor, err := h.Tenants.AuthenticateSigned(c.Request.Context(), path, params, web.ClientAddress(c))
+		if err == nil {
+			err = h.Gate.AdmitKey(c.Request.Context(), actor.ID)
+		}
 		if err != nil {
 			return data, err
 		}
@@ -75,6 +79,7 @@ func route[T any](engine *gin.Engine, h *hub.Hub, path string, handle func(conte
 	engine.Match([]string{http.MethodGet, http.MethodPost}, path, func(c *gin.Context) {
 		if data, err := serve(c); err != nil {
 			p := web.ProblemOf(c.Request.Context(), err)
+			p.SetHeaders(c)
 			c.JSON(p.Status, envelope[*T]{Errno: p.Status, Msg: p.Detail, Code: p.Code})
 		} else {
 			c.JSON(http.StatusOK, envelope[T]{Msg: "ok", Data: data})
@@ -157,7 +162,7 @@ func goPay(ctx context.Context, h *hub.Hub, r *request) (checkout, error) {
 		},
 		ExpiresIn: r.number("expires_in"),
 	}
-	if err := r.done(); err != nil {
+	if err := cmp.Or(r.done(), h.Gate.AdmitPayment()); err != nil {
 		return checkout{}, err
 	}
 	p, _, err := h.Payments.Create(ctx, r.appID, req)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"payhub/domain/job"
+	"payhub/domain/reconcile"
 	"payhub/outbox"
 	"payhub/workers"
 )
@@ -45,6 +46,7 @@ func (h *Hub) Scheduler() *workers.Scheduler {
 		{Name: "grant what is paid", Every: time.Minute, Run: h.Entitlements.Redrive},
 		{Name: "watch every subscription", Every: time.Hour, Run: h.Subscriptions.Redrive},
 		{Name: "plan reconciliation", Every: 15 * time.Minute, Run: h.Reconciliation.Plan},
+		{Name: "expire old records", Every: 10 * time.Minute, Run: h.Privacy.Expire},
 		{Name: "mirror dead letters", Every: h.Config.SweepAfter / 3, Run: h.DeadLetters.Mirror},
 	}}
 }
@@ -68,7 +70,7 @@ func (h *Hub) watch() {
 	}
 	h.Metrics.Gauge("payhub_open_findings", "Findings of reconciliation that wait for finance.", "kind", func(ctx context.Context) (map[string]float64, error) {
 		counts, err := h.DB.OpenFindings(ctx)
-		values := map[string]float64{}
+		values := map[string]float64{string(reconcile.OnlyAtProvider): 0} // With one series always there, a sum reads 0 rather than nothing.
 		for _, c := range counts {
 			values[string(c.Kind)] += float64(c.Count)
 		}

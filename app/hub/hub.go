@@ -17,6 +17,7 @@ import (
 	"payhub/adapters/webhook"
 	"payhub/app/config"
 	"payhub/app/metrics"
+	"payhub/app/overload"
 	"payhub/domain/catalog"
 	"payhub/domain/channel"
 	"payhub/domain/clock"
@@ -27,6 +28,7 @@ import (
 	"payhub/domain/notice"
 	"payhub/domain/operator"
 	"payhub/domain/payment"
+	"payhub/domain/privacy"
 	"payhub/domain/reconcile"
 	"payhub/domain/refund"
 	"payhub/domain/routing"
@@ -45,6 +47,7 @@ type Hub struct {
 	Broker  *jetstream.Broker
 	Redis   redis.Client
 	Metrics *metrics.Metrics
+	Gate    *overload.Gate
 
 	workers.Services
 	Tenants     *tenant.Service
@@ -52,6 +55,7 @@ type Hub struct {
 	Catalog     *catalog.Service
 	Router      *routing.Router
 	Wallets     *wallet.Service
+	Privacy     *privacy.Service
 	DeadLetters *workers.DeadLetters
 }
 
@@ -86,6 +90,7 @@ func Open(ctx context.Context, cfg config.Config, c clock.Clock) (*Hub, error) {
 	}
 	h.wire(senders)
 	h.watch()
+	h.watchHealth()
 	return h, nil
 }
 
@@ -97,7 +102,7 @@ func (h *Hub) connect(ctx context.Context) (err error) {
 	if err := h.DB.CheckKeys(ctx); err != nil {
 		return err
 	}
-	if h.Redis, err = redis.Open(cfg.RedisURL, cfg.LockExpiry, h.Clock); err != nil {
+	if h.Redis, err = redis.Open(cfg.RedisURL, cfg.RedisCAFile, cfg.LockExpiry, h.Clock); err != nil {
 		return fmt.Errorf("%sREDIS_URL: %w", config.Prefix, err)
 	}
 	h.Broker, err = jetstream.Connect(jetstream.Config{
@@ -125,7 +130,9 @@ func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 	h.Tenants = &tenant.Service{Store: db, Clock: c, Wall: clock.System{}}
 	h.Operators = &operator.Service{Store: db, Throttle: h.Redis, Clock: c, Wall: clock.System{}}
 	h.Catalog = &catalog.Service{Store: db, Clock: c}
-	h.Channels = &channel.Service{Store: db, Providers: providers.NewDirectory(c, cfg.ProviderTimeout, db.Memory), Clock: c, PublicURL: cfg.PublicURL}
+	directory := providers.NewDirectory(c, cfg.ProviderTimeout, db.Memory)
+	directory.Observe = h.observeCalls
+	h.Channels = &channel.Service{Store: db, Providers: directory, Clock: c, PublicURL: cfg.PublicURL}
 	h.Router = &routing.Router{Channels: h.Channels, Health: h.Redis}
 	h.Wallets = &wallet.Service{Store: db, Throttle: h.Redis, Clock: c}
 	h.Events = &event.Service{Store: db, Sender: webhook.New(cfg.WebhookTimeout, cfg.WebhookPrivateRanges), Clock: c}
@@ -147,6 +154,12 @@ func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 	h.Reconciliation = &reconcile.Service{
 		Store: db, Channels: h.Channels, Payments: h.Payments, Refunds: h.Refunds, Disputes: h.Disputes, Entitlements: h.Entitlements, Clock: c,
 	}
+	h.Privacy = &privacy.Service{Store: db, Clock: c, Retention: privacy.Retention{
+		Notifications: cfg.InboxRetention, Notices: cfg.NoticeRetention, Audit: cfg.AuditRetention, IdempotencyKeys: cfg.IdempotencyRetention,
+	}}
+	h.Gate = &overload.Gate{Backlog: h.backlog, Refused: h.Metrics.Refused, Limits: overload.Limits{
+		KeyRate: cfg.KeyRate, PaymentBacklog: cfg.PaymentBacklog, NotificationBacklog: cfg.NotificationBacklog,
+	}}
 	h.DeadLetters = &workers.DeadLetters{DB: db, Broker: h.Broker, Clock: c}
 }
 

@@ -24,6 +24,8 @@ type Metrics struct {
 	attempts    *prometheus.CounterVec
 	jobs        *prometheus.HistogramVec
 	deadLetters *prometheus.CounterVec
+	calls       *prometheus.HistogramVec
+	refusals    *prometheus.CounterVec
 }
 
 // New registers the counters.
@@ -37,6 +39,13 @@ func New() *Metrics {
 		attempts:    with.NewCounterVec(prometheus.CounterOpts{Name: "payhub_attempts_total", Help: "Attempts that reached a status."}, []string{"channel", "status"}),
 		jobs:        with.NewHistogramVec(prometheus.HistogramOpts{Name: "payhub_job_seconds", Help: "How long runs of jobs take."}, []string{"stream", "kind", "outcome"}),
 		deadLetters: with.NewCounterVec(prometheus.CounterOpts{Name: "payhub_dead_letters_total", Help: "Jobs whose tries ran out on this node."}, []string{"stream"}),
+		calls: with.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "payhub_provider_call_seconds", Help: "How long calls to providers take.", Buckets: []float64{.05, .1, .25, .5, 1, 2.5, 5, 10, 25},
+		}, []string{"channel", "status"}),
+		refusals: with.NewCounterVec(prometheus.CounterOpts{Name: "payhub_refused_total", Help: "Requests that were refused to protect the hub."}, []string{"code"}),
+	}
+	for _, code := range []string{"rate_limited", "node_busy", "payments_paused", "notifications_paused"} {
+		m.refusals.WithLabelValues(code)
 	}
 	for _, stream := range job.WorkStreams() {
 		m.deadLetters.WithLabelValues(string(stream)) // Starting at zero lets increase() see the first.
@@ -52,6 +61,18 @@ func (m *Metrics) Handler() http.Handler {
 // Request counts an answered request.
 func (m *Metrics) Request(method, route string, status int, took time.Duration) {
 	m.requests.WithLabelValues(method, route, strconv.Itoa(status)).Observe(took.Seconds())
+}
+
+// Refused counts a request that was refused for overload.
+func (m *Metrics) Refused(code string) { m.refusals.WithLabelValues(code).Inc() }
+
+// ProviderCall counts a call by the class of its HTTP status, which is zero when there was no answer.
+func (m *Metrics) ProviderCall(channel string, status int, took time.Duration) {
+	class := "none"
+	if status > 0 {
+		class = strconv.Itoa(status/100) + "xx"
+	}
+	m.calls.WithLabelValues(channel, class).Observe(took.Seconds())
 }
 
 // Attempt implements payment.Meter.

@@ -8,9 +8,9 @@ import (
 	"net/http"
 	_ "net/http/pprof" // Served only under PAYHUB_PROFILING.
 	"slices"
-	"time"
 
 	"github.com/gin-gonic/gin"
+	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 
 	"payhub/app/api"
@@ -21,6 +21,9 @@ import (
 	"payhub/app/public"
 	"payhub/app/web"
 )
+
+// connectionsPerRequest leaves room for idle connections. Further ones wait in the kernel.
+const connectionsPerRequest = 10
 
 // Role is a part of the hub's work. Any number of nodes may have each.
 type Role string
@@ -54,19 +57,24 @@ func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) err
 			return nil
 		})
 	}
+	serve := func(listener net.Listener, engine *gin.Engine) {
+		listener = netutil.LimitListener(listener, connectionsPerRequest*h.Config.MaxRequests)
+		group.Go(func() error { return web.Serve(ctx, listener, engine, h.Config.DrainTimeout) })
+	}
 
-	internal := web.NewEngine(h)
+	internal := web.NewEngine(h, web.Inside)
 	mountHealth(internal, h)
 	if slices.Contains(roles, API) {
+		run(h.Gate.Watch)
 		api.Mount(internal, h)
 		gateway.Mount(internal, h)
 		run(console.Mount(internal, h).Watch)
-		outside := web.NewEngine(h)
+		outside := web.NewEngine(h, web.Outside)
 		public.Mount(outside, h)
 		cashier.Mount(outside, h)
-		group.Go(func() error { return web.Serve(ctx, listeners.Public, outside, h.Config.DrainTimeout) })
+		serve(listeners.Public, outside)
 	}
-	group.Go(func() error { return web.Serve(ctx, listeners.Internal, internal, h.Config.DrainTimeout) })
+	serve(listeners.Internal, internal)
 	if slices.Contains(roles, Relay) {
 		run(h.Relay().Run)
 	}
@@ -82,19 +90,7 @@ func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) err
 	return group.Wait()
 }
 
-// readiness says which of the hub's servers answer.
-type readiness struct {
-	Postgres bool `json:"postgres"`
-	NATS     bool `json:"nats"`
-	Redis    bool `json:"redis"`
-}
-
 func mountHealth(engine *gin.Engine, h *hub.Hub) {
-	ready := func(ctx context.Context) readiness {
-		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-		defer cancel()
-		return readiness{Redis: h.Redis.Ping(ctx) == nil, Postgres: h.DB.Ping(ctx) == nil, NATS: h.Broker.Connected()}
-	}
 	engine.GET("/metrics", gin.WrapH(h.Metrics.Handler()))
 	if h.Config.Profiling {
 		engine.GET("/debug/pprof/*name", gin.WrapH(http.DefaultServeMux))
@@ -102,7 +98,7 @@ func mountHealth(engine *gin.Engine, h *hub.Hub) {
 	engine.GET("/healthz", func(c *gin.Context) { c.String(http.StatusOK, "ok\n") })
 	// Only Postgres decides: without NATS or Redis a node still takes payments.
 	engine.GET("/readyz", func(c *gin.Context) {
-		if r := ready(c.Request.Context()); r.Postgres {
+		if r := h.Health(c.Request.Context()); r.Postgres {
 			c.JSON(http.StatusOK, r)
 		} else {
 			c.JSON(http.StatusServiceUnavailable, r)

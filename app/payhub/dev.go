@@ -9,9 +9,11 @@ import (
 	"text/template"
 	"time"
 
+	"payhub/adapters/tracing/otlp"
 	"payhub/app/config"
 	"payhub/app/demo"
 	"payhub/app/dev"
+	"payhub/app/hub"
 	"payhub/app/sandbox"
 	"payhub/app/web"
 	"payhub/domain/clock"
@@ -46,6 +48,11 @@ func (c devCommand) Run(ctx context.Context) error {
 	level := slog.LevelInfo
 	_ = level.UnmarshalText([]byte(os.Getenv("PAYHUB_LOG_LEVEL"))) // Loading the settings reports a bad level.
 	slog.SetDefault(web.NewLogger(os.Stderr, "text", level))
+	stopTracing, err := otlp.Start(ctx, os.Getenv, hub.Version)
+	if err != nil {
+		return err
+	}
+	defer stopTracing()
 	stack, err := dev.Start(ctx, dev.Options{Dir: c.Data, FreePorts: c.FreePorts, Environment: config.Environment()})
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 
+	"payhub/adapters/tracing/otlp"
 	"payhub/app/config"
 	"payhub/app/hub"
 	"payhub/app/node"
@@ -29,6 +30,11 @@ func (c serveCommand) Run(ctx context.Context) error {
 		return err
 	}
 	slog.SetDefault(web.NewLogger(os.Stderr, cfg.LogFormat, cfg.LogLevel))
+	stopTracing, err := otlp.Start(ctx, os.Getenv, hub.Version)
+	if err != nil {
+		return err
+	}
+	defer stopTracing()
 	h, err := hub.Open(ctx, cfg, clock.System{})
 	if err != nil {
 		return err

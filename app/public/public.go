@@ -22,6 +22,10 @@ func Mount(engine *gin.Engine, h *hub.Hub) {
 
 func notify(h *hub.Hub) gin.HandlerFunc {
 	return func(c *gin.Context) {
+		if err := h.Gate.AdmitNotification(); err != nil {
+			web.Fail(c, err)
+			return
+		}
 		in, err := web.Inbound(c, h.Config.PublicURL)
 		if err != nil {
 			web.Fail(c, err)

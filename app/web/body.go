@@ -36,6 +36,8 @@ func ReadBody(c *gin.Context) ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(c.Writer, c.Request.Body, MaxBodyBytes))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge
+	} else if busy, refused := errors.AsType[*Problem](err); refused {
+		return nil, busy
 	} else if err != nil {
 		return nil, NewProblem(http.StatusRequestTimeout, "body_incomplete", fmt.Sprintf("the whole body did not arrive within %s", bodyTimeout))
 	}

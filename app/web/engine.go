@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/gin-gonic/gin"
+	"go.opentelemetry.io/otel/trace"
 
+	"payhub/adapters/tracing"
 	"payhub/app/hub"
 	"payhub/domain/id"
 	"payhub/domain/problem"
@@ -23,8 +25,17 @@ import (
 
 func init() { gin.SetMode(gin.ReleaseMode) }
 
-// NewEngine returns an engine that logs, measures and recovers every request.
-func NewEngine(h *hub.Hub) *gin.Engine {
+// Side says who can reach a listener.
+type Side bool
+
+// The sides. Only callers from inside may choose a request's trace.
+const (
+	Inside  Side = true
+	Outside Side = false
+)
+
+// NewEngine returns an engine that bounds, logs, measures, traces and recovers every request.
+func NewEngine(h *hub.Hub, side Side) *gin.Engine {
 	engine := gin.New()
 	engine.HandleMethodNotAllowed = true
 	engine.RedirectTrailingSlash = false
@@ -37,7 +48,7 @@ func NewEngine(h *hub.Hub) *gin.Engine {
 	}
 	_ = engine.SetTrustedProxies(proxies) // They are valid prefixes. With none, no proxy is believed.
 
-	engine.Use(observe(h), checkAddress)
+	engine.Use(observe(h, side), bound(h), checkAddress)
 	engine.NoRoute(func(c *gin.Context) { Fail(c, problem.NotFound("route")) })
 	engine.NoMethod(func(c *gin.Context) {
 		Fail(c, NewProblem(http.StatusMethodNotAllowed, "method_not_allowed", "this route does not take "+c.Request.Method))
@@ -55,13 +66,28 @@ func RequestID(ctx context.Context) string {
 
 var callersID = regexp.MustCompile(`^[A-Za-z0-9._-]{8,64}$`)
 
-func observe(h *hub.Hub) gin.HandlerFunc {
+func observe(h *hub.Hub, side Side) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		began, requestID := time.Now(), c.GetHeader("X-Request-Id")
 		if !callersID.MatchString(requestID) {
 			requestID = id.New("req")
 		}
 		ctx := context.WithValue(c.Request.Context(), requestIDKey{}, requestID)
+		// The route, never the path: paths hold tokens and customers' ids.
+		route, method := c.FullPath(), c.Request.Method
+		if route == "" {
+			route, method = "unknown", "other"
+		}
+		var span tracing.Span
+		if !isProbe(c) {
+			parent := ""
+			if side == Inside {
+				parent = c.GetHeader(tracing.Header)
+			}
+			ctx, span = tracing.Start(ctx, method+" "+route, trace.SpanKindServer, parent)
+			span.Set("http.route", route)
+			span.Set("payhub.request_id", requestID)
+		}
 		c.Request = c.Request.WithContext(ctx)
 		c.Header("X-Request-Id", requestID)
 		c.Header("X-Content-Type-Options", "nosniff")
@@ -72,15 +98,12 @@ func observe(h *hub.Hub) gin.HandlerFunc {
 				c.Writer = writer
 				Fail(c, fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
 			}
-			// The route, never the path: paths hold tokens and customers' ids.
-			route, method, level := c.FullPath(), c.Request.Method, slog.LevelInfo
-			if route == "" {
-				route, method = "unknown", "other"
-			}
+			level := slog.LevelInfo
 			if method == http.MethodGet && c.Writer.Status() < http.StatusBadRequest {
 				level = slog.LevelDebug
 			}
 			took := time.Since(began)
+			span.EndHTTP(method, c.Writer.Status())
 			h.Metrics.Request(method, route, c.Writer.Status(), took)
 			slog.Log(ctx, level, "request", "method", method, "route", route, "status", c.Writer.Status(), "ms", took.Milliseconds())
 		}()

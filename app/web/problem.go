@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"math"
 	"net/http"
 	"strconv"
@@ -44,6 +45,9 @@ func (p *Problem) Error() string             { return p.Detail }
 func (p *Problem) GetStatus() int            { return p.Status }
 func (p *Problem) GetHeaders() http.Header   { return p.headers }
 func (p *Problem) ContentType(string) string { return problemType }
+
+// SetHeaders adds the headers that go with the problem, such as Retry-After.
+func (p *Problem) SetHeaders(c *gin.Context) { maps.Copy(c.Writer.Header(), p.headers) }
 
 var statuses = map[problem.Kind]int{
 	problem.KindInvalid:         http.StatusUnprocessableEntity,
@@ -87,9 +91,7 @@ func ProblemOf(ctx context.Context, err error) *Problem {
 // Fail answers with an error's problem document.
 func Fail(c *gin.Context, err error) {
 	p := ProblemOf(c.Request.Context(), err)
-	for name, values := range p.headers {
-		c.Writer.Header()[name] = values
-	}
+	p.SetHeaders(c)
 	c.Header("Content-Type", problemType)
 	c.AbortWithStatusJSON(p.Status, p)
 }

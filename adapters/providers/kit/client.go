@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -22,6 +23,9 @@ const (
 	downloadTimeout = 10 * time.Minute
 	// maxQueueWait is how long a call waits for its channel's limits before it is refused as Busy.
 	maxQueueWait = 2 * time.Second
+	// minQueue is how many calls may wait for a slot, or the number of slots when that is more. Each holds one of the
+	// node's requests, so a provider that hangs could otherwise take them all.
+	minQueue = 16
 )
 
 // Limits bound the calls of one channel on one node.
@@ -94,6 +98,7 @@ type transport struct {
 	timeout time.Duration
 	mask    *Mask
 	slots   chan struct{}
+	waiting atomic.Int64
 	rate    *rate.Limiter
 }
 
@@ -126,12 +131,15 @@ func (t *transport) admit(ctx context.Context) error {
 	if t.rate.Wait(ctx) != nil {
 		return provider.Errorf(provider.Busy, "channel_rate_limit", "the channel is at its limit of calls a second")
 	}
-	select {
-	case t.slots <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return provider.Errorf(provider.Busy, "channel_concurrency_limit", "the channel is at its limit of calls at once")
+	defer t.waiting.Add(-1)
+	if t.waiting.Add(1) <= int64(max(cap(t.slots), minQueue)) {
+		select {
+		case t.slots <- struct{}{}:
+			return nil
+		case <-ctx.Done():
+		}
 	}
+	return provider.Errorf(provider.Busy, "channel_concurrency_limit", "the channel is at its limit of calls at once")
 }
 
 func (t *transport) send(req *http.Request) (*http.Response, []byte, error) {
