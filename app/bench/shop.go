@@ -79,6 +79,7 @@ func (s *shop) serve(roles string) {
 	cmd := s.payhub([]string{
 		"PAYHUB_NATS_URL=" + s.rig.nats.URL(), "PAYHUB_REDIS_URL=" + s.rig.redis.URL(), "PAYHUB_PUBLIC_URL=" + s.public.URL,
 		"PAYHUB_INTERNAL_ADDRESS=" + s.internalAddress, "PAYHUB_PUBLIC_ADDRESS=" + s.publicAddress,
+		"PAYHUB_KEY_RATE=1000000", "PAYHUB_PAYMENT_BACKLOG=5000000", "PAYHUB_NOTIFICATION_BACKLOG=10000000",
 		"PAYHUB_WEBHOOK_PRIVATE_RANGES=127.0.0.1/32", fmt.Sprint("PAYHUB_PROFILING=", s.rig.Profile != ""),
 	}, "serve", "--roles", roles)
 	s.stop, s.pid = s.rig.spawn(cmd), cmd.Process.Pid
