@@ -43,6 +43,9 @@ func (t *trial) passDays(ctx context.Context) error {
 				return err
 			}
 		}
+		if err := t.resolveUnknownRefunds(ctx); err != nil {
+			return err
+		}
 		// The first time is early enough for whatever it heals to be refunded and reconciled in turn.
 		if elapsed := time.Duration(half) * stride; elapsed == 2*day || elapsed == days*day {
 			t.logf("day %d: replay dead letters and reconcile", elapsed/day)

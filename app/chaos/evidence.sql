@@ -23,7 +23,7 @@ LEFT JOIN attempts a ON a.channel = t.channel AND a.reference = coalesce(
     (SELECT reference FROM attempts WHERE provider_id = t.id AND provider_id <> '' AND channel = t.channel LIMIT 1));
 
 -- What each payment's payer is out of pocket, by the providers' books and the wallets' ledger accounts. due is what that should be.
--- waiting is on finance's desk: a manual payout, a refund of unknown outcome, or excess whose refund was refused.
+-- waiting is on finance's desk: a manual payout, or excess whose refund failed.
 CREATE TABLE evidence.pockets AS
 SELECT p.id, coalesce(c.charged, 0) + coalesce(w.taken, 0) AS paid,
        coalesce(c.charged - c.refunded, 0) + coalesce(w.taken - w.returned, 0) AS kept,
@@ -36,7 +36,7 @@ LEFT JOIN (
 ) w ON w.payment_id = p.id
 LEFT JOIN (
     SELECT part.payment_id, sum(part.amount) FILTER (WHERE refunds.origin IN ('app', 'subscription') AND part.status NOT IN ('failed', 'rejected')) AS asked,
-           sum(part.amount) FILTER (WHERE part.status = 'manual' OR part.attention = 'outcome_unknown') AS waiting
+           sum(part.amount) FILTER (WHERE part.status = 'manual') AS waiting
     FROM refund_parts part JOIN refunds ON refunds.id = part.refund_id GROUP BY 1
 ) r ON r.payment_id = p.id
 LEFT JOIN (SELECT payment_id, sum(amount_collected) AS n FROM attempts WHERE review = 'refund_failed' GROUP BY 1) x ON x.payment_id = p.id;

@@ -20,7 +20,7 @@ type options struct {
 	Payments int           `default:"5000" help:"Orders for each seed. The storm also lasts until every kind of fault has fired."`
 	Rate     int           `default:"200" help:"The most orders to start in a second."`
 	Calm     time.Duration `default:"6s" help:"The mean pause between two faults of one group."`
-	Patience time.Duration `default:"75s" help:"How long clients go on retrying after the storm."`
+	Patience time.Duration `default:"75s" help:"How long after the storm clients go on retrying, and recoveries are timed."`
 	Limit    time.Duration `default:"1h" help:"Ends the storm early, with fewer orders."`
 }
 

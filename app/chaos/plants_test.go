@@ -33,7 +33,7 @@ var plants = []struct {
 	{"no grant is without money", func(p *planter) string { return p.uncharge().payment }},
 	{"the providers made each refund once, and no other", func(p *planter) string { return p.refundAgain().reference }},
 	{"no payer has got back more than was asked", func(p *planter) string { return p.refundAgain().payment }},
-	{"every refund has succeeded, or is on finance's desk", func(p *planter) string {
+	{"every refund has succeeded, waits for a manual payout, or was ended by finance", func(p *planter) string {
 		return p.sql(`UPDATE refund_parts SET status = 'processing' WHERE reference = (SELECT max(reference) FROM refund_parts WHERE status = 'succeeded') RETURNING refund_id`)
 	}},
 	{"a paid order has exactly one grant", func(p *planter) string {

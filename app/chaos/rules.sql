@@ -17,13 +17,14 @@ SELECT id FROM evidence.pockets WHERE kept < due;
 -- the providers made each refund once, and no other
 SELECT c.reference FROM evidence.charges c
 LEFT JOIN (
-    SELECT source, sum(part.amount) FILTER (WHERE part.status = 'succeeded') AS made, sum(part.amount) FILTER (WHERE attention = 'outcome_unknown') AS unknown
+    SELECT source, sum(part.amount) FILTER (WHERE part.status = 'succeeded') AS made
     FROM refund_parts part JOIN refunds ON refunds.id = refund_id WHERE origin <> 'provider' GROUP BY 1
 ) r ON r.source = c.attempt
-WHERE c.refunded NOT BETWEEN coalesce(r.made, 0) AND coalesce(r.made, 0) + coalesce(r.unknown, 0);
+WHERE c.refunded <> coalesce(r.made, 0);
 
--- every refund has succeeded, or is on finance's desk
-SELECT refund_id FROM refund_parts WHERE status NOT IN ('succeeded', 'manual') AND attention <> 'outcome_unknown';
+-- every refund has succeeded, waits for a manual payout, or was ended by finance
+SELECT refund_id FROM refund_parts WHERE status NOT IN ('succeeded', 'manual')
+  AND NOT (status = 'failed' AND reference IN (SELECT key FROM evidence.journal WHERE kind = 'resolved'));
 
 -- a paid order has exactly one grant
 SELECT p.id FROM payments p LEFT JOIN grants g ON g.payment_id = p.id LEFT JOIN periods r ON r.payment_id = p.id
@@ -76,13 +77,11 @@ SELECT channel FROM (
     UNION ALL SELECT substr(side.account, 9), currency, -side.amount
     FROM ledger_entries e, LATERAL (VALUES (e.debit, e.amount), (e.credit, -e.amount)) AS side (account, amount)
     WHERE side.account LIKE 'channel:%' AND payment_id <> '' AND kind IN ('collected', 'excess', 'refunded', 'refund_reversed')
-) sides GROUP BY channel, currency
-HAVING -sum(amount) NOT BETWEEN 0 AND (SELECT coalesce(sum(amount), 0) FROM refund_parts WHERE channel = sides.channel AND attention = 'outcome_unknown');
+) sides GROUP BY channel, currency HAVING sum(amount) <> 0;
 
 -- no work is stuck, and no payment is left open
 SELECT kind || ' ' || object_id FROM outbox o
-WHERE CASE WHEN state <> 'dead' THEN run_at < (SELECT now FROM evidence.clock) - interval '5 minutes'
-      ELSE stream <> 'NOTIFY_APP' AND NOT EXISTS (SELECT FROM refund_parts WHERE reference = o.object_id AND attention = 'outcome_unknown') END
+WHERE CASE WHEN state <> 'dead' THEN run_at < (SELECT now FROM evidence.clock) - interval '5 minutes' ELSE stream <> 'NOTIFY_APP' END
 UNION ALL SELECT id FROM payments WHERE status IN ('pending', 'partially_paid') AND expires_at < (SELECT now FROM evidence.clock);
 
 -- reconciliation is clean

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"payhub/adapters/providers"
 	"payhub/app/client"
@@ -84,6 +85,7 @@ func (t *trial) setUpShop(ctx context.Context) error {
 		return err
 	}
 	t.webhookSecret = endpoint.Secret
+	sleep(ctx, time.Second) // Every node follows a change of set-up within a second.
 	return t.setApp(ctx, sandbox.AppSettings{Secret: endpoint.Secret})
 }
 

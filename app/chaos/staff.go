@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/nats-io/nats.go"
 
 	"payhub/adapters/providers/sim"
@@ -13,6 +14,7 @@ import (
 	"payhub/domain/page"
 	"payhub/domain/provider"
 	"payhub/domain/reconcile"
+	"payhub/domain/refund"
 )
 
 // replayDeadLetters asks as an operator does with the nats CLI.
@@ -34,6 +36,34 @@ func (t *trial) replayDeadLetters(ctx context.Context, stream string) error {
 		t.report.count("Dead letters replayed from "+stream, replayed)
 		return true, nil
 	})
+}
+
+// resolveUnknownRefunds is finance looking at the provider's dashboard. Where a provider does not deduplicate,
+// the hub never sends a refund again, and holds back the attempt's other refunds until a person has done so.
+func (t *trial) resolveUnknownRefunds(ctx context.Context) error {
+	type part struct {
+		Refund, Reference, Source string
+		Refunded                  int64
+	}
+	rows, _ := t.db.Query(ctx, `SELECT refund_id, p.reference, source, amount_refunded FROM refund_parts p JOIN attempts a ON a.reference = source
+		WHERE attention = 'outcome_unknown'`) // CollectRows reports its error.
+	parts, err := pgx.CollectRows(rows, pgx.RowToStructByPos[part])
+	for _, p := range parts {
+		books, err := t.simulators.Books(ctx, p.Source)
+		if err != nil {
+			return err
+		}
+		word := refund.Resolution{Outcome: refund.Failed, Note: "as the provider's dashboard shows"}
+		if books.Refunded > p.Refunded {
+			word.Outcome = refund.Succeeded
+		}
+		if _, err := client.Post[struct{}](ctx, t.admin(), "/v1/refunds/"+p.Refund+"/parts/"+p.Reference+"/resolve", word); err != nil {
+			return err
+		}
+		t.journal.write(entry{Kind: "resolved", Key: p.Reference})
+		t.report.count("Refunds of unknown outcome that finance found to have "+string(word.Outcome), 1)
+	}
+	return err
 }
 
 // reconcile does finance's part for every day so far, and waits for the runs.

@@ -28,7 +28,15 @@ func (t *trial) storm(ctx context.Context) error {
 		striking.Add(1)
 		breaking.Go(func() error {
 			defer striking.Done()
-			return t.harass(ctx, raging, breaking, t.dice(^uint64(i)), group.slowness*t.Calm, group.faults)
+			return t.harass(ctx, raging, t.dice(^uint64(i)), group.slowness*t.Calm, group.faults, func(name string, b blow) {
+				breaking.Go(func() error {
+					if err := t.recover(patient, name, b); err == nil || patient.Err() == nil {
+						return err
+					}
+					t.report.count("Recoveries not timed because patience ran out", 1)
+					return nil
+				})
+			})
 		})
 	}
 	go w.watchBacklog(patient)
@@ -57,7 +65,7 @@ func (t *trial) allFired() bool {
 }
 
 // harass deals a group's faults in shuffled rounds until raging ends. One that misses is tried again.
-func (t *trial) harass(ctx, raging context.Context, recoveries *errgroup.Group, dice *rand.Rand, calm time.Duration, faults []fault) error {
+func (t *trial) harass(ctx, raging context.Context, dice *rand.Rand, calm time.Duration, faults []fault, struck func(string, blow)) error {
 	for {
 		for _, i := range dice.Perm(len(faults)) {
 			for fired := false; !fired; {
@@ -70,7 +78,7 @@ func (t *trial) harass(ctx, raging context.Context, recoveries *errgroup.Group, 
 				}
 				if fired = b.fired; fired {
 					t.report.fired(faults[i].name, 1)
-					recoveries.Go(func() error { return t.recover(ctx, faults[i].name, b) })
+					struck(faults[i].name, b)
 				}
 			}
 		}

@@ -19,9 +19,6 @@ SELECT count(*) FROM refunds WHERE status = 'succeeded';
 -- Refunds waiting for a manual payout
 SELECT count(*) FROM refunds WHERE status = 'manual';
 
--- Refunds of unknown outcome, left to finance
-SELECT count(*) FROM refund_parts WHERE attention = 'outcome_unknown';
-
 -- Credit usages
 SELECT count(*) FROM usages;
 
