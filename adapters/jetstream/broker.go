@@ -13,6 +13,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/singleflight"
 
 	"payhub/domain/job"
 	"payhub/outbox"
@@ -41,6 +43,8 @@ type Broker struct {
 	cfg  Config
 	conn *nats.Conn
 	js   jetstream.JetStream
+
+	ensuring singleflight.Group
 }
 
 // Connect does not need NATS to be up.
@@ -81,7 +85,13 @@ func (b *Broker) Close() { b.conn.Close() }
 func (b *Broker) Connected() bool { return b.conn.IsConnected() }
 
 // EnsureStreams makes the streams that do not exist. It leaves an operator's changes to the others alone.
+// After a loss the relay and every consumer ask at once, and share one try.
 func (b *Broker) EnsureStreams(ctx context.Context) error {
+	_, err, _ := b.ensuring.Do("", func() (any, error) { return nil, b.makeStreams(ctx) })
+	return err
+}
+
+func (b *Broker) makeStreams(ctx context.Context) error {
 	configs := []jetstream.StreamConfig{{
 		Name: string(job.Events), Description: "Every domain event, by id", Subjects: []string{"payhub.events.>"},
 		MaxAge: b.cfg.EventsMaxAge, MaxMsgs: 5_000_000, Duplicates: time.Minute,
@@ -94,16 +104,18 @@ func (b *Broker) EnsureStreams(ctx context.Context) error {
 			Name: DeadStream(string(stream)), Description: "Jobs whose tries ran out", Subjects: []string{deadPrefix(string(stream)) + "*"}, MaxMsgsPerSubject: 1,
 		})
 	}
-	var errs error
+	// In a cluster each stream elects its leader, so one after another would keep work waiting for long.
+	var making errgroup.Group
 	for _, cfg := range configs {
 		cfg.Storage, cfg.Replicas = jetstream.FileStorage, b.cfg.Replicas
-		if _, err := b.js.CreateStream(ctx, cfg); err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			if errs = fmt.Errorf("make the stream %s: %w", cfg.Name, err); !b.Connected() || errors.Is(err, context.DeadlineExceeded) {
-				break
+		making.Go(func() error {
+			if _, err := b.js.CreateStream(ctx, cfg); err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+				return fmt.Errorf("make the stream %s: %w", cfg.Name, err)
 			}
-		}
+			return nil
+		})
 	}
-	return errs
+	return making.Wait()
 }
 
 func jobSubject(stream string) string { return "payhub.jobs." + stream }
