@@ -3,7 +3,7 @@ PREFIX  ?= $(HOME)/.local
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X payhub/app/hub.Version=$(VERSION)'
 TOOLS    = $(CURDIR)/bin/tools
 
-.PHONY: help run build install test lint tools bench dist
+.PHONY: help run build install test chaos lint tools bench dist
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | awk -F ':.*## ' '{printf "  make %-8s %s\n", $$1, $$2}'
@@ -20,6 +20,9 @@ install: build ## Copy the binary to PREFIX/bin (~/.local/bin)
 
 test: ## Run every test; they start the servers that they need
 	go test -timeout 15m ./...
+
+chaos: build ## Break a cluster under load, and check that the promise held
+	go run ./app/chaos $(ARGS)
 
 lint: $(TOOLS)/golangci-lint ## Type-check and lint all code, tests too
 	go build ./...

@@ -19,7 +19,7 @@ const (
 	// clients is how many orders have a request under way at once. One that waits gives up its seat.
 	clients = 48
 	// maxBacklog is the number of due jobs at which no more orders start.
-	maxBacklog = 1000
+	maxBacklog = 2500
 	// maxOpen bounds the orders that have begun and not ended.
 	maxOpen = 1500
 )
