@@ -62,6 +62,7 @@ type Payer struct {
 // ListPayers lists customers in the order of their ids, from those that begin with a prefix.
 func (db *DB) ListPayers(ctx context.Context, prefix string, r page.Request) (page.List[Payer], error) {
 	appID, after, _ := strings.Cut(r.Cursor, " ")
+	after = max(after, prefix) // The scan starts here, whatever else bounds it.
 	rows, err := all[Payer](ctx, db, db.bun.NewRaw(`
 		SELECT customer_id, app_id, count(*) AS payments, count(*) FILTER (WHERE status = 'paid') AS paid, max(created_at) AS latest_at
 		FROM payments WHERE customer_id <> '' AND (customer_id, app_id) > (?, ?) AND customer_id ^@ ?

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"fmt"
 	"mime/multipart"
 	"net/http"
 	"net/url"
@@ -15,6 +16,7 @@ import (
 	"payhub/adapters/providers/sim"
 	"payhub/app/sandbox"
 	"payhub/domain/payment"
+	"payhub/domain/reconcile"
 	"payhub/domain/refund"
 	"payhub/domain/tenant"
 )
@@ -124,6 +126,20 @@ func TestConsoleWorkLists(t *testing.T) {
 		finance.submit("/runs/new", "channel", "paytm").shows("queued")
 	})
 
+	w.step("what was a mistake is canceled, frozen, withdrawn or discarded", func(t *testing.T) {
+		support.submit(pageOf(w.create(order("", 100, "USD"))) + "/cancel").shows("Not paid: the payment is canceled")
+		support.press(s.address("/gift-cards/:id/freeze")).shows("The card is frozen")
+		support.open(s.address("/gift-cards/:id")).shows("Frozen")
+		finance.submit("/statements/"+first[reconcile.Statement](w, "/v1/statements?channel=assist").ID+"/withdraw", "reason", "Wrong file").shows("Withdrawn")
+
+		w.appAnswers(http.StatusGone)
+		p := w.paid(order("stripe", 100, "USD"))
+		w.appAnswers(http.StatusOK)
+		w.seat("Ada", tenant.RoleAdmin).submit(fmt.Sprint("/dead-letters/", w.deadLetters()[0].JobID, "/discard"), "reason", "Told by phone").shows("is discarded")
+		support.open(pageOf(p)).shows("the app was never told", "Told by phone by Ada")
+		assert.NotContains(t, support.open(pageOf(p)).text(), "Replay")
+	})
+
 	w.step("lists are paged by cursor", func(t *testing.T) {
 		for range 50 {
 			w.create(order("", 100, "USD"))
@@ -134,5 +150,6 @@ func TestConsoleWorkLists(t *testing.T) {
 			next, _ := attribute(page.element("rel", "next"), "href")
 			support.open(w.APIURL+next).shows(onSecondPage, "First page")
 		}
+		assert.NotContains(t, support.open("/customers?prefix=north").shows("northwind").text(), "marie")
 	})
 }
