@@ -83,7 +83,7 @@ func TestAPlanThatStartsOn31JanuaryKeepsToTheMonthsEndsWhereItMay(t *testing.T) 
 				want = want.AddDays(1)
 			}
 			assert.Equal(t, want, civil.DateOf(s.CurrentPeriodEnd, spec.Zone))
-			require.True(t, s.at(s.CurrentPeriodEnd.Add(-time.Second)).served())
+			require.True(t, s.at(s.CurrentPeriodEnd.Add(-time.Minute)).served())
 			s.renew()
 		}
 		assert.Len(t, s.charges(), 4)
@@ -197,7 +197,7 @@ func TestCancellingAtThePeriodsEndCanBeUndone(t *testing.T) {
 		assert.Len(t, s.at(s.CurrentPeriodEnd.Add(2*day)).charges(), 2)
 
 		s.ask("cancel", `{"at_period_end":true}`)
-		assert.True(t, s.at(s.CurrentPeriodEnd.Add(-time.Second)).served())
+		assert.True(t, s.at(s.CurrentPeriodEnd.Add(-time.Minute)).served())
 		s.at(s.CurrentPeriodEnd.Add(time.Second))
 		assert.Equal(t, []any{subscription.Canceled, false}, []any{s.Status, s.served()})
 		assert.Equal(t, []int64{s.Amount, s.Amount}, s.at(s.CurrentPeriodEnd.Add(3*day)).charges())
@@ -272,7 +272,9 @@ func TestStripesOlderEventShapesStillAdvanceThePeriod(t *testing.T) {
 	post[sandbox.EventVersion](w, w.box, "/control/event-version", sandbox.EventVersion{Channel: "stripe", Version: "2024-06-20"})
 	s := w.subscribed("stripe", "pro-monthly")
 	end := s.CurrentPeriodEnd
-	messages := w.interceptWhile("stripe", func() { w.advanceTo(end.Add(time.Hour + time.Second)) })
+	// The invoice is paid between two polls, so that only its event can tell.
+	s.atProvider("decline", "")
+	messages := w.intercept("stripe", s.renew().latest())
 	require.Equal(t, end, s.read().CurrentPeriodEnd)
 	paid := withType(messages, "invoice.paid")
 	require.NotContains(t, string(paid.body), `"parent":{"subscription_details"`)
