@@ -10,7 +10,7 @@ import (
 // and as needed currency and payout_id.
 func Receipts(f File) (receipts []reconcile.Receipt, err error) {
 	const date, reference = "date|value date|booking date|day", "reference|bank reference"
-	f.Format.Zone = "" // A bank's date is a day, in no zone.
+	f.Format.TimeZone = "" // A bank's date is a day, in no zone.
 	parse := Layouts(Layout{Columns: []string{date, "amount", reference}, Read: func(r *Record) {
 		row := provider.Row{Kind: provider.RowPayout, Reference: r.ID(reference), PayoutID: r.ID("payout_id"), Currency: r.Currency("currency"), Time: r.Time(date)}
 		if row.Amount = r.Amount("amount", row.Currency); row.Reference == "" {

@@ -225,9 +225,9 @@ func TestAnAmbiguousValueFollowsTheRestOfTheFileOrTheFormat(t *testing.T) {
 
 func TestAMappingReadsAnyTable(t *testing.T) {
 	format := provider.FileFormat{
-		Columns: &provider.Columns{Kind: "Tipo", Reference: "Pedido", Amount: "Valor", Fee: "Taxa", Time: "Data", SettledAmount: "Líquido", SettledCurrency: "Moeda", Rate: "Câmbio"},
-		Kinds:   map[string]provider.RowKind{"Venda": provider.RowPayment, "Saldo": ""},
-		Zone:    "America/Sao_Paulo", Currency: "BRL", NegativeFees: true,
+		Columns:  &provider.Columns{Kind: "Tipo", Reference: "Pedido", Amount: "Valor", Fee: "Taxa", Time: "Data", SettledAmount: "Líquido", SettledCurrency: "Moeda", Rate: "Câmbio"},
+		Kinds:    map[string]provider.RowKind{"Venda": provider.RowPayment, "Saldo": ""},
+		TimeZone: "America/Sao_Paulo", Currency: "BRL", NegativeFees: true,
 	}
 	require.NoError(t, format.Check())
 	content := encode(t, charmap.Windows1252, "Data;Tipo;Pedido;Valor;Taxa;Líquido;Moeda;Câmbio\n;Saldo;;;;;;\n31/03/2025 23:00;VENDA;A1;R$ 100,00;-0,50;20,00;USD;0,2\n")

@@ -32,7 +32,7 @@ func (s *server) books() {
 	}, func(ctx context.Context, c *call, in *listEntries) (page.List[ledger.Entry], error) {
 		return s.DB.LedgerEntries(ctx, ledger.Filter{AppID: c.Scope, PaymentID: in.PaymentID, Account: in.Account}, in.Request)
 	})
-	routeExport(s, operation{ID: "exportLedger", Summary: "Export ledger entries", Roles: finance}, "/v1/exports/ledger",
+	routeExport(s, operation{ID: "exportLedger", Summary: "Export ledger entries", Roles: finance, Doc: "Newest first, of one account or of all."}, "/v1/exports/ledger",
 		func(ctx context.Context, c *call, in *exportEntries) (files.Export, error) {
 			return files.ExportEntries(ctx, func(ctx context.Context, r page.Request) (page.List[ledger.Entry], error) {
 				return s.DB.LedgerEntries(ctx, ledger.Filter{AppID: c.Scope, Account: in.Account}, r)

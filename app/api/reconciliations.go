@@ -59,6 +59,10 @@ type newReceipt struct {
 	reconcile.Receipt
 }
 
+type removed struct {
+	Removed bool `json:"removed" doc:"False when it had no receipt."`
+}
+
 func (s *server) reconciliations() {
 	start := ofFinance("startReconciliation", "POST /v1/reconciliations", "Start a run",
 		"It fetches the statements that its days lack, matches and settles. Without days it is over yesterday. Read it for its progress.")
@@ -66,18 +70,18 @@ func (s *server) reconciliations() {
 	route(s, start, func(ctx context.Context, _ *call, in *withBody[reconcile.Request]) (reconcile.Run, error) {
 		return s.Reconciliation.Start(ctx, in.Body)
 	})
-	route(s, ofFinance("listReconciliations", "GET /v1/reconciliations", "List runs", ""),
+	route(s, ofFinance("listReconciliations", "GET /v1/reconciliations", "List runs", "Every run is kept, the daily ones too."),
 		func(ctx context.Context, _ *call, in *listRuns) (page.List[reconcile.Run], error) {
 			return s.DB.ListRuns(ctx, in.filter(in.Status), in.Request)
 		})
-	route(s, ofFinance("getReconciliation", "GET /v1/reconciliations/{id}", "Read a run", ""),
+	route(s, ofFinance("getReconciliation", "GET /v1/reconciliations/{id}", "Read a run", "While it runs, stage and checked show its progress."),
 		func(ctx context.Context, _ *call, in *byID) (reconcile.Run, error) { return s.DB.Run(ctx, in.ID) })
 
 	route(s, ofFinance("listFindings", "GET /v1/findings", "List findings", "Those with the status open wait for finance."),
 		func(ctx context.Context, _ *call, in *listFindings) (page.List[reconcile.Finding], error) {
 			return s.DB.ListFindings(ctx, in.findings(), in.Request)
 		})
-	route(s, ofFinance("getFinding", "GET /v1/findings/{id}", "Read a finding", ""),
+	route(s, ofFinance("getFinding", "GET /v1/findings/{id}", "Read a finding", "With what the hub expected, what the provider has, and any decision."),
 		func(ctx context.Context, _ *call, in *byID) (reconcile.Finding, error) {
 			return s.DB.Finding(ctx, in.ID)
 		})
@@ -85,7 +89,7 @@ func (s *server) reconciliations() {
 		func(ctx context.Context, _ *call, in *byIDWithBody[reconcile.Resolution]) (reconcile.Finding, error) {
 			return s.Reconciliation.Resolve(ctx, in.ID, in.Body)
 		})
-	routeExport(s, ofFinance("exportFindings", "", "Export findings", ""), "/v1/exports/findings",
+	routeExport(s, ofFinance("exportFindings", "", "Export findings", "It takes the filters of the list."), "/v1/exports/findings",
 		func(ctx context.Context, _ *call, in *exportFindings) (files.Export, error) {
 			return files.ExportFindings(ctx, s.Reconciliation, in.findings(), in.Format)
 		})
@@ -97,7 +101,7 @@ func (s *server) settlements() {
 		func(ctx context.Context, _ *call, in *listSettlements) (page.List[reconcile.Settlement], error) {
 			return s.DB.ListSettlements(ctx, in.filter(in.Status), in.Request)
 		})
-	route(s, ofFinance("getSettlement", "GET /v1/settlements/{id}", "Read a settlement", ""),
+	route(s, ofFinance("getSettlement", "GET /v1/settlements/{id}", "Read a settlement", "It is clean only with no difference and no open trade."),
 		func(ctx context.Context, _ *call, in *byID) (reconcile.Settlement, error) {
 			return s.DB.Settlement(ctx, in.ID)
 		})
@@ -105,7 +109,7 @@ func (s *server) settlements() {
 		func(ctx context.Context, _ *call, in *listLinesOf) (page.List[reconcile.ReportLine], error) {
 			return s.linesOf(ctx, s.Reconciliation.LinesOfSettlement, in)
 		})
-	routeExport(s, ofFinance("exportSettlements", "", "Export settlements", ""), "/v1/exports/settlements",
+	routeExport(s, ofFinance("exportSettlements", "", "Export settlements", "Each with its equation and its bank receipt."), "/v1/exports/settlements",
 		func(ctx context.Context, _ *call, in *exportSettlements) (files.Export, error) {
 			return files.ExportSettlements(ctx, s.Reconciliation, in.filter(in.Status), in.Format)
 		})
@@ -128,8 +132,9 @@ func (s *server) settlements() {
 			settled, err := files.UploadReceipts(ctx, s.Reconciliation, file)
 			return page.Whole(settled), err
 		})
-	route(s, ofFinance("removeReceipt", "DELETE /v1/settlements/{id}/receipt", "Remove a receipt that was entered in error", "A settlement that was known only from it goes too."),
-		func(ctx context.Context, _ *call, in *byID) (struct{}, error) {
-			return struct{}{}, s.Reconciliation.RemoveReceipt(ctx, in.ID)
+	route(s, ofFinance("removeReceipt", "POST /v1/settlements/{id}/remove-receipt", "Remove a receipt that was entered in error", "A settlement that was known only from it goes too."),
+		func(ctx context.Context, _ *call, in *byIDWithBody[reason]) (out removed, err error) {
+			out.Removed, err = s.Reconciliation.RemoveReceipt(ctx, in.ID, in.Body.Reason)
+			return out, err
 		})
 }

@@ -65,11 +65,11 @@ func (s *server) statements() {
 		c.found(st.Repeat)
 		return st, err
 	})
-	route(s, ofFinance("listStatements", "GET /v1/statements", "List statements", ""),
+	route(s, ofFinance("listStatements", "GET /v1/statements", "List statements", "Fetched and uploaded ones, and the providers' lists of what each payout settles."),
 		func(ctx context.Context, _ *call, in *listStatements) (page.List[reconcile.Statement], error) {
 			return s.DB.ListStatements(ctx, in.filter(""), in.Request)
 		})
-	route(s, ofFinance("getStatement", "GET /v1/statements/{id}", "Read a statement", ""),
+	route(s, ofFinance("getStatement", "GET /v1/statements/{id}", "Read a statement", "Its run_id leads to the result of its reconciliation."),
 		func(ctx context.Context, _ *call, in *byID) (reconcile.Statement, error) {
 			return s.DB.Statement(ctx, in.ID)
 		})
@@ -83,7 +83,7 @@ func (s *server) statements() {
 		})
 	routeExport(s, ofFinance("exportLines", "", "Export statement rows", "Those of a statement, of a settlement, or of a channel's days."), "/v1/exports/lines", s.exportLines)
 
-	route(s, ofFinance("getStatementFormat", "GET /v1/channels/{name}/statement-format", "Read how a channel's uploads are read", ""),
+	route(s, ofFinance("getStatementFormat", "GET /v1/channels/{name}/statement-format", "Read how a channel's uploads are read", "It is empty until one is set."),
 		func(ctx context.Context, _ *call, in *byName) (provider.FileFormat, error) {
 			return s.Reconciliation.Format(ctx, in.Name)
 		})

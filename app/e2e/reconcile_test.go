@@ -240,7 +240,7 @@ func TestSettlements(t *testing.T) {
 		assert.Empty(t, w.holds(ledger.Clearing("assist")))
 		assert.Equal(t, []string{"payout_late cleared"}, w.verdicts("channel=assist"))
 
-		do[struct{}](w, w.finance, http.MethodDelete, "/v1/settlements/"+w.settlements("assist")[0].ID+"/receipt", "")
+		post[json.RawMessage](w, w.finance, "/v1/settlements/"+w.settlements("assist")[0].ID+"/remove-receipt", `{"reason":"Another company's money"}`)
 		assert.Equal(t, []money.Money{money.New(10_000, "RUB")}, w.holds(ledger.Clearing("assist")))
 	})
 	w.step("verify sees each kind of damage", func(t *testing.T) {

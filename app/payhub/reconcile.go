@@ -71,7 +71,8 @@ func (c reconcileCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		c.Channel = append(page.Map(channels, func(c channel.Channel) string { return c.Name }).Data, "")
+		c.Channel = page.Map(channels, func(c channel.Channel) string { return c.Name }).Data
+		c.Channel = append(c.Channel, "") // The inward check.
 	}
 	var runIDs []string
 	for _, name := range c.Channel {

@@ -39,7 +39,7 @@ type hints struct {
 type parseCommand struct {
 	Provider string `required:"" placeholder:"NAME" help:"Whose statement it is."`
 	hints
-	Zone     string `placeholder:"ZONE" help:"The zone of times that name none, if not the provider's."`
+	TimeZone string `placeholder:"ZONE" help:"The zone of times that name none, if not the provider's."`
 	Currency string `placeholder:"CODE" help:"The currency of rows that name none."`
 	Format   string `placeholder:"FILE" help:"A channel's statement format as JSON, to try a column mapping."`
 	File     string `arg:"" help:"CSV or xlsx, which may be in a zip or gzip; - for standard input."`
@@ -95,7 +95,7 @@ func (c parseCommand) format() (format provider.FileFormat, err error) {
 		}
 	}
 	format.DateOrder, format.DecimalMark = cmp.Or(c.DateOrder, format.DateOrder), cmp.Or(c.DecimalMark, format.DecimalMark)
-	format.Zone, format.Currency = cmp.Or(c.Zone, format.Zone), cmp.Or(money.Currency(strings.ToUpper(c.Currency)), format.Currency)
+	format.TimeZone, format.Currency = cmp.Or(c.TimeZone, format.TimeZone), cmp.Or(money.Currency(strings.ToUpper(c.Currency)), format.Currency)
 	return format, format.Check()
 }
 

@@ -22,7 +22,7 @@ const (
 type FileFormat struct {
 	DateOrder   DateOrder      `json:"date_order,omitempty" doc:"dmy or mdy, for dates such as 01/03/2025"`
 	DecimalMark string         `json:"decimal_mark,omitempty" doc:"A dot or a comma, for amounts such as 1.234"`
-	Zone        string         `json:"zone,omitempty" doc:"The zone of times that name none, if not the provider's"`
+	TimeZone    string         `json:"time_zone,omitempty" doc:"The zone of times that name none, if not the provider's"`
 	Currency    money.Currency `json:"currency,omitempty" doc:"The currency of rows that name none"`
 
 	Columns      *Columns           `json:"columns,omitempty" doc:"The headers of a file that is not in the provider's layout"`
@@ -58,12 +58,12 @@ func (c Columns) Named() []string {
 
 // Location is the zone of times that name none, given the layout's own.
 func (f FileFormat) Location(own *time.Location) (*time.Location, error) {
-	if f.Zone == "" {
+	if f.TimeZone == "" {
 		return cmp.Or(own, time.UTC), nil
 	}
-	zone, err := time.LoadLocation(f.Zone)
-	if err != nil || f.Zone == "Local" {
-		return nil, problem.Invalid("zone", "invalid_format", "%q is not a time zone such as America/Sao_Paulo", f.Zone)
+	zone, err := time.LoadLocation(f.TimeZone)
+	if err != nil || f.TimeZone == "Local" {
+		return nil, problem.Invalid("time_zone", "invalid_format", "%q is not a time zone such as America/Sao_Paulo", f.TimeZone)
 	}
 	return zone, nil
 }

@@ -191,12 +191,12 @@ func (c check) merge(ctx context.Context, was, f Finding) Finding {
 	if f.Answer == "" {
 		f.Answer = was.Answer
 	}
-	switch {
-	case f.Status == Healed:
+	switch f.Status {
+	case Healed:
 		f.ClosedAt = c.Clock.Now()
 		c.tally.Healed++
-	case f.Status == was.Status:
-	case f.Status == CarriedOver:
+	case was.Status:
+	case CarriedOver:
 		c.tally.CarriedOver++
 	default:
 		if c.tally.Opened++; c.tally.Opened <= maxAlerts {

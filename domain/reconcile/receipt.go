@@ -126,17 +126,17 @@ func (s *Service) attach(ctx context.Context, st *Settlement, r Receipt) error {
 }
 
 // RemoveReceipt takes back a receipt that was entered in error. A settlement that was known only from it goes too.
-func (s *Service) RemoveReceipt(ctx context.Context, settlementID string) error {
+func (s *Service) RemoveReceipt(ctx context.Context, settlementID, reason string) (removed bool, err error) {
 	st, err := s.Store.Settlement(ctx, settlementID)
 	if err != nil {
-		return err
+		return false, err
 	}
-	return s.inBooks(ctx, st.Channel, func(ctx context.Context) error {
+	err = s.inBooks(ctx, st.Channel, func(ctx context.Context) error {
 		if st, err = s.Store.Settlement(ctx, settlementID); err != nil || st.Receipt == nil {
 			return err
 		}
-		note := fmt.Sprintf("%s on %s, %s", st.Receipt.Money(), st.Receipt.Day, st.Receipt.Reference)
-		if st.Receipt = nil; st.PayoutID == "" {
+		note := fmt.Sprintf("%s on %s, %s: %s", st.Receipt.Money(), st.Receipt.Day, st.Receipt.Reference, reason)
+		if st.Receipt, removed = nil, true; st.PayoutID == "" {
 			err = s.Store.DropSettlement(ctx, st.ID)
 		} else {
 			err = s.Store.SaveSettlements(ctx, []Settlement{st})
@@ -149,4 +149,5 @@ func (s *Service) RemoveReceipt(ctx context.Context, settlementID string) error 
 		}
 		return s.settleNow(ctx, st.Channel)
 	})
+	return removed, err
 }

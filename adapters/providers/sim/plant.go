@@ -39,7 +39,7 @@ type Plant struct {
 }
 
 // Plant changes what the statements will say of a trade.
-func (b *Books) Plant(t *Trade, p Plant) (err error) {
+func (b *Books) Plant(t *Trade, p Plant) error {
 	var l *Line
 	for line := range b.Lines() {
 		if line.Reference == t.Reference {
@@ -50,14 +50,15 @@ func (b *Books) Plant(t *Trade, p Plant) (err error) {
 		return errors.New("no money has moved on the trade")
 	}
 	amount, day := cmp.Or(p.Amount, 100), civil.DateOf(l.At, b.Terms.Zone)
-	copied := *l
 	switch p.Difference {
 	case PlantAmount:
 		l.Amount += amount * int64(cmp.Compare(l.Amount, 0))
 	case PlantCurrency:
-		if copied.Currency, err = money.ParseCurrency(string(cmp.Or(p.Currency, "EUR"))); err == nil {
-			*l = copied
+		currency, err := money.ParseCurrency(string(cmp.Or(p.Currency, "EUR")))
+		if err != nil {
+			return err
 		}
+		l.Currency = currency
 	case PlantFee:
 		l.Fee += amount
 	case PlantMidnight:
@@ -65,14 +66,14 @@ func (b *Books) Plant(t *Trade, p Plant) (err error) {
 	case PlantMissing:
 		b.DropLine(l)
 		return nil
-	case PlantTwice, PlantStranger, PlantAdjustment:
-		copied.Serial, l = b.world.Next("line"), &copied
-		name := fmt.Sprintf("PLANTED%d", l.Serial)
-		if p.Difference == PlantStranger {
-			l.Reference, l.TradeID = name, name
-		} else if p.Difference == PlantAdjustment {
-			l.Kind, l.ObjectReference, l.ObjectID, l.Amount, l.Fee = LineAdjustment, "", name, amount, 0
-		}
+	case PlantTwice:
+		l = b.copyLine(l)
+	case PlantStranger:
+		l = b.copyLine(l)
+		l.Reference, l.TradeID = l.plantedName(), l.plantedName()
+	case PlantAdjustment:
+		l = b.copyLine(l)
+		l.Kind, l.ObjectReference, l.ObjectID, l.Amount, l.Fee = LineAdjustment, "", l.plantedName(), amount, 0
 	case PlantShortPayout:
 		b.PlantMishap(day, l.Currency, Mishap{Short: amount})
 	case PlantLatePayout:
@@ -83,5 +84,13 @@ func (b *Books) Plant(t *Trade, p Plant) (err error) {
 		return errors.New("the difference must be amount, currency, fee, missing, twice, stranger, midnight, adjustment, short_payout, late_payout or failed_payout")
 	}
 	b.SaveLine(l)
-	return err
+	return nil
 }
+
+func (b *Books) copyLine(l *Line) *Line {
+	copied := *l
+	copied.Serial = b.world.Next("line")
+	return &copied
+}
+
+func (l *Line) plantedName() string { return fmt.Sprintf("PLANTED%d", l.Serial) }
