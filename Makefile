@@ -3,7 +3,7 @@ PREFIX  ?= $(HOME)/.local
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X payhub/app/hub.Version=$(VERSION)'
 TOOLS    = $(CURDIR)/bin/tools
 
-.PHONY: help run build install test chaos lint tools bench dist
+.PHONY: help run build install test chaos lint tools docs bench dist
 
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | awk -F ':.*## ' '{printf "  make %-8s %s\n", $$1, $$2}'
@@ -42,6 +42,9 @@ $(TOOLS)/stripe-mock:
 
 %/node_modules: %/package-lock.json
 	cd $* && npm ci --no-audit --no-fund --ignore-scripts
+
+docs: ## Write again the docs that come from the code
+	UPDATE_DOCS=1 go test -run InStep ./adapters/providers ./app/api
 
 bench: build $(TOOLS)/river-peer app/bench/peers/sync-engine/node_modules ## Measure the binary beside its peers; ARGS=--help shows how to do less
 	go run ./app/bench $(ARGS)

@@ -22,7 +22,7 @@ func can[Ability any](p providers.Provider, yes, no string) string {
 	return no
 }
 
-func TestTheTableOfProvidersShowsWhatTheyDeclare(t *testing.T) {
+func TestTheTableOfProvidersIsInStepWithWhatTheyDeclare(t *testing.T) {
 	table := "| Provider | Methods | Currencies | Close | Refunds | Disputes | Subscriptions | Statements | Checked against |\n|---|---|---|---|---|---|---|---|---|\n"
 	for _, p := range providers.All() {
 		spec := p.Driver.Spec

@@ -79,6 +79,7 @@ func newServer(engine *gin.Engine, h *hub.Hub) *server {
 		section.routes()
 	}
 	s.describeWebhooks()
+	s.illustrate()
 	return s
 }
 

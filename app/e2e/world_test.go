@@ -45,7 +45,12 @@ func start(t *testing.T, settings ...string) *world {
 		name, value, _ := strings.Cut(setting, "=")
 		environment["PAYHUB_"+name] = value
 	}
-	stack, err := dev.Start(t.Context(), dev.Options{Dir: t.TempDir(), FreePorts: true, DatabaseURL: newDatabase(t), Environment: environment})
+	return enter(t, dev.Options{Dir: t.TempDir(), FreePorts: true, DatabaseURL: newDatabase(t), Environment: environment})
+}
+
+func enter(t *testing.T, options dev.Options) *world {
+	t.Helper()
+	stack, err := dev.Start(t.Context(), options)
 	require.NoError(t, err)
 	w := &world{Stack: stack, t: t, public: client.Client{URL: stack.PublicURL}, box: client.Client{URL: stack.SandboxURL}}
 	w.app, w.admin, w.finance, w.support = w.as(w.APIKey), w.as(w.AdminKey), w.as(w.FinanceKey), w.as(w.SupportKey)
