@@ -32,7 +32,7 @@ CREATE TABLE payments (
     granted_at      timestamptz,
     CONSTRAINT order_exists UNIQUE (order_id, app_id),
     CONSTRAINT payment_amounts CHECK (0 <= amount_refunded AND amount_refunded <= amount_paid AND amount_paid <= amount)
-);
+) WITH (fillfactor = 85);
 CREATE INDEX ON payments (app_id, id);
 CREATE INDEX ON payments (customer_id, app_id, id) WHERE customer_id <> '';
 CREATE INDEX payments_unpaid ON payments (status, id) WHERE status <> 'paid';
@@ -80,7 +80,7 @@ CREATE TABLE attempts (
     paid_at            timestamptz,
     UNIQUE (payment_id, number),
     CONSTRAINT attempt_amounts CHECK (0 <= amount_refunded AND amount_refunded <= amount_collected)
-);
+) WITH (fillfactor = 85);
 CREATE INDEX ON attempts (provider_id) WHERE provider_id <> '';
 CREATE INDEX ON attempts (channel, paid_at) WHERE paid_at IS NOT NULL;
 CREATE INDEX attempts_in_review ON attempts (payment_id) WHERE review <> '';

@@ -12,7 +12,7 @@ func (db *DB) InsertEvent(ctx context.Context, e event.Event) error {
 }
 
 func (db *DB) Event(ctx context.Context, appID, id string) (event.Event, error) {
-	return deref(row[event.Event](ctx, db, "event", withID, id, appID))
+	return deref(row[event.Event](ctx, db, "event", "WHERE id = "+inApp, id, appID))
 }
 
 func (db *DB) Deliveries(ctx context.Context, eventID string) ([]event.Delivery, error) {

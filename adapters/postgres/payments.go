@@ -11,13 +11,16 @@ import (
 	"payhub/domain/payment"
 )
 
-// payment reads one payment, with its attempts and tenders. After a lock, those are what its last holder wrote.
-func (db *DB) payment(ctx context.Context, where string, args ...any) (*payment.Payment, error) {
-	p, err := row[payment.Payment](ctx, db, "payment", where, args...)
+// payment reads the payment with an id, which is given as SQL, and its attempts and tenders.
+func (db *DB) payment(ctx context.Context, id, lock string, args ...any) (*payment.Payment, error) {
+	var found []*payment.Payment
+	var attempts []*payment.Attempt
+	err := db.read(ctx, selectInto(db, &found, "WHERE id = "+id+lock, args...), selectInto(db, &attempts, "WHERE payment_id = "+id+" ORDER BY number", args...))
+	p, err := first(found, "payment", err)
 	if err != nil {
 		return nil, err
 	}
-	if p.Attempts, err = rows[payment.Attempt](ctx, db, "WHERE payment_id = $1 ORDER BY number", p.ID); err == nil && p.TenderCount > 0 {
+	if p.Attempts = attempts; p.TenderCount > 0 {
 		p.Tenders, err = rows[payment.Tender](ctx, db, "WHERE payment_id = $1 ORDER BY id", p.ID)
 	}
 	return p, err
@@ -39,21 +42,22 @@ func (db *DB) completePayments(ctx context.Context, payments []*payment.Payment)
 }
 
 const (
-	withID    = "WHERE id = $1 AND $2 IN ('', app_id)"
-	ofAttempt = "WHERE id = (SELECT payment_id FROM attempts WHERE reference = $1)"
+	inApp     = "$1 AND $2 IN ('', app_id)"
+	ofAttempt = "(SELECT payment_id FROM attempts WHERE reference = $1)"
+	ofOrder   = "(SELECT id FROM payments WHERE app_id = $1 AND order_id = $2)"
 	locked    = " FOR " + forUpdate
 )
 
 func (db *DB) Payment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.payment(ctx, withID, id, appID)
+	return db.payment(ctx, inApp, "", id, appID)
 }
 
 func (db *DB) LockPayment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.lockPayment(ctx, withID, id, appID)
+	return db.lockPayment(ctx, inApp, id, appID)
 }
 
 func (db *DB) PaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
-	return db.payment(ctx, ofAttempt, reference)
+	return db.payment(ctx, ofAttempt, "", reference)
 }
 
 func (db *DB) LockPaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
@@ -61,7 +65,7 @@ func (db *DB) LockPaymentByReference(ctx context.Context, reference string) (*pa
 }
 
 func (db *DB) PaymentByOrder(ctx context.Context, appID, orderID string) (*payment.Payment, error) {
-	return db.payment(ctx, "WHERE app_id = $1 AND order_id = $2", appID, orderID)
+	return db.payment(ctx, ofOrder, "", appID, orderID)
 }
 
 func (db *DB) ListPayments(ctx context.Context, f payment.Filter, r page.Request) (page.List[*payment.Payment], error) {
@@ -99,13 +103,13 @@ func (db *DB) SaveTender(ctx context.Context, t *payment.Tender) error {
 
 // Hiding an array in a subquery keeps Postgres from planning anew for each length of it.
 func (db *DB) PaidOrder(ctx context.Context, appID string, orders []string) (string, error) {
-	paid, err := values[string](ctx, db, `SELECT order_id FROM paid_orders WHERE app_id = $1 AND order_id = ANY ((SELECT $2::text[])::text[]) LIMIT 1`, appID, orders)
+	paid, err := db.texts(ctx, `SELECT order_id FROM paid_orders WHERE app_id = $1 AND order_id = ANY ((SELECT $2::text[])::text[]) LIMIT 1`, appID, orders)
 	return strings.Join(paid, ""), err
 }
 
 func (db *DB) ClaimOrders(ctx context.Context, p *payment.Payment) (bool, error) {
 	orders := p.AllOrders()
-	claimed, err := values[string](ctx, db, `
+	claimed, err := db.texts(ctx, `
 		INSERT INTO paid_orders (order_id, app_id, payment_id) SELECT unnest($1::text[]), $2::text, $3::text
 		ON CONFLICT DO NOTHING RETURNING order_id`, orders, p.AppID, p.ID)
 	if err != nil || len(claimed) == len(orders) || len(claimed) == 0 {

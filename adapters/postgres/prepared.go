@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
 	"fmt"
 	"reflect"
@@ -11,10 +10,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/uptrace/bun/schema"
 
-	"payhub/domain/problem"
 	"payhub/outbox"
 )
 
@@ -25,6 +24,8 @@ import (
 type statement struct {
 	outbox.Statement
 	err error
+	// take is given each row that a prepared statement returns.
+	take func(*pgtype.Map, []pgconn.FieldDescription, [][]byte) error
 }
 
 // shape is a prepared statement for one model.
@@ -105,54 +106,4 @@ func (db *DB) writePrepared(ctx context.Context, statements ...statement) error 
 		t.queued = append(t.queued, statements...)
 		return nil
 	})
-}
-
-// rows reads models of type T by a prepared query. rest is what follows the table's name.
-func rows[T any](ctx context.Context, db *DB, rest string, args ...any) ([]*T, error) {
-	s := shapeOf[T](db, rest, func(t *schema.Table) shape {
-		return shape{sql: fmt.Sprintf("SELECT %s FROM %s %s", join(t.Fields, "NAME"), t.SQLName, rest)}
-	})
-	return values[*T](ctx, db, s.sql, args...)
-}
-
-// row is rows for one row, or a problem that names the missing object.
-func row[T any](ctx context.Context, db *DB, object, rest string, args ...any) (*T, error) {
-	found, err := rows[T](ctx, db, rest, args...)
-	if err != nil {
-		return nil, err
-	}
-	if len(found) == 0 {
-		return nil, problem.NotFound(object)
-	}
-	return found[0], nil
-}
-
-// values runs a prepared query in the context's transaction, if any, after the writes before it.
-func values[T any](ctx context.Context, db *DB, query string, args ...any) ([]T, error) {
-	var result *sql.Rows
-	var err error
-	t, args := txOf(ctx), append([]any{pgx.QueryExecModeCacheStatement}, args...)
-	if t == nil {
-		t = new(tx) // Only to take the error.
-		result, err = db.bun.DB.QueryContext(ctx, query, args...)
-	} else if err = db.flush(ctx, t); err == nil {
-		result, err = t.conn.QueryContext(ctx, query, args...)
-	}
-	if err != nil {
-		return nil, t.fail(err)
-	}
-	defer result.Close()
-	found := []T{}
-	if err = db.bun.ScanRows(ctx, result, &found); err == nil {
-		err = result.Err()
-	}
-	return found, t.fail(err)
-}
-
-// deref is for a row that is passed by value.
-func deref[T any](model *T, err error) (value T, _ error) {
-	if err == nil {
-		value = *model
-	}
-	return value, err
 }

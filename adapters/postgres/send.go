@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -66,15 +67,28 @@ func sendRun(ctx context.Context, c *pgx.Conn, statements []statement) error {
 		if err != nil {
 			return err
 		}
-		batch.ExecPrepared(description.Name, params.ParamValues, params.ParamFormats, nil)
+		batch.ExecPrepared(description.Name, params.ParamValues, params.ParamFormats, []int16{pgx.BinaryFormatCode})
 	}
-	return c.PgConn().ExecBatch(ctx, &batch).Close()
+	results := c.PgConn().ExecBatch(ctx, &batch)
+	var unreadable error
+	for i := 0; results.NextResult(); i++ {
+		result := results.ResultReader()
+		for take := statements[i].take; take != nil && unreadable == nil && result.NextRow(); {
+			unreadable = take(c.TypeMap(), result.FieldDescriptions(), result.Values())
+		}
+		_, _ = result.Close() // Closing the results reports it.
+	}
+	return cmp.Or(results.Close(), unreadable)
 }
 
-// commitAlone commits statements that are all prepared or all plain, in one round trip.
+// commitAlone commits prepared statements in one round trip.
 func (db *DB) commitAlone(statements []statement) error {
 	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
 	defer cancel()
+	return db.sendAlone(ctx, statements)
+}
+
+func (db *DB) sendAlone(ctx context.Context, statements []statement) error {
 	conn, err := db.bun.DB.Conn(ctx)
 	if err != nil {
 		return err

@@ -10,8 +10,8 @@ import (
 
 // lockPayment also has the jobs that follow from a change to an open payment carry on the trace that created it,
 // whichever notification or poll made the change. The payment's expiry job holds that trace.
-func (db *DB) lockPayment(ctx context.Context, where string, args ...any) (*payment.Payment, error) {
-	p, err := db.payment(ctx, where+locked, args...)
+func (db *DB) lockPayment(ctx context.Context, id string, args ...any) (*payment.Payment, error) {
+	p, err := db.payment(ctx, id, locked, args...)
 	span, t := tracing.Current(ctx), txOf(ctx)
 	if err != nil || t == nil || span.TraceID() == "" {
 		return p, err
@@ -19,9 +19,9 @@ func (db *DB) lockPayment(ctx context.Context, where string, args ...any) (*paym
 	if span.Set("payhub.payment_id", p.ID); !p.Status.Open() {
 		return p, nil
 	}
-	first, err := all[string](ctx, db, db.bun.NewRaw(`SELECT trace FROM outbox WHERE object_id = ? AND kind = ?`, p.ID, job.ExpirePayment.Name))
-	if len(first) > 0 && span.Link(first[0]) {
-		t.detour = detour{from: span.Traceparent(), to: first[0]}
+	traces, err := db.texts(ctx, `SELECT trace FROM outbox WHERE object_id = $1 AND kind = $2`, p.ID, job.ExpirePayment.Name)
+	if len(traces) > 0 && span.Link(traces[0]) {
+		t.detour = detour{from: span.Traceparent(), to: traces[0]}
 	}
 	return p, err
 }
