@@ -44,7 +44,7 @@ $(TOOLS)/stripe-mock:
 	cd $* && npm ci --no-audit --no-fund --ignore-scripts
 
 docs: ## Write again the docs that come from the code
-	UPDATE_DOCS=1 go test -run InStep ./adapters/providers ./app/api
+	UPDATE_DOCS=1 go test -run InStep ./adapters/providers ./app/api ./deploy
 
 bench: build $(TOOLS)/river-peer app/bench/peers/sync-engine/node_modules ## Measure the binary beside its peers; ARGS=--help shows how to do less
 	go run ./app/bench $(ARGS)

@@ -126,6 +126,6 @@ func TestEverySettingThatIsNamedExists(t *testing.T) {
 	}
 }
 
-func TestTheConfigurationPageListsEverySetting(t *testing.T) {
-	assert.True(t, strings.Contains(read(t, "../docs/configuration.md"), config.Table()), "replace its table with the output of: payhub settings")
+func TestTheTableOfSettingsIsInStep(t *testing.T) {
+	providertest.Generated(t, "docs/configuration.md", config.Table())
 }
