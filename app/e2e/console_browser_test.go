@@ -20,7 +20,7 @@ import (
 func TestConsoleInABrowser(t *testing.T) {
 	w := start(t, oneRetry)
 	s, b, home := w.openShop(), w.browse(desktop, http.StatusUnauthorized), w.APIURL+"/console"
-	grace, link := w.invite("Grace Okafor", tenant.RoleFinance)
+	approver, link := w.invite("Finance Desk", tenant.RoleFinance)
 
 	w.step("an operator chooses a password and signs in", func(*testing.T) {
 		b.open(link)
@@ -29,7 +29,7 @@ func TestConsoleInABrowser(t *testing.T) {
 		b.follow(".ask button")
 		b.follow(".bar > button")
 		b.open(w.APIURL)
-		b.fill("[name=email]", grace.Email)
+		b.fill("[name=email]", approver.Email)
 		b.fill("[name=password]", "not the password")
 		b.follow(".ask button")
 		b.sees("the password is wrong")
@@ -49,8 +49,8 @@ func TestConsoleInABrowser(t *testing.T) {
 		b.sees("The refund is approved.")
 		w.advance(2 * time.Minute)
 		r := w.refund(s.waiting.ID)
-		assert.Equal(t, []any{refund.Succeeded, grace.ID}, []any{r.Status, r.Decision.By})
-		assert.Equal(t, grace.ID, w.trail(w.payment(r.PaymentID), "refund.approved")[0].Actor)
+		assert.Equal(t, []any{refund.Succeeded, approver.ID}, []any{r.Status, r.Decision.By})
+		assert.Equal(t, approver.ID, w.trail(w.payment(r.PaymentID), "refund.approved")[0].Actor)
 	})
 
 	w.step("a dead letter is replayed", func(t *testing.T) {
@@ -68,7 +68,7 @@ func TestConsoleInABrowser(t *testing.T) {
 		assert.Len(t, w.webhooks(payment.EventPaid, s.unheard.ID), 1)
 		b.open(home + "/payments/" + s.unheard.ID)
 		assert.Equal(t, "Paid and delivered", b.text(".verdict h2"))
-		b.sees("by Grace Okafor")
+		b.sees("by Finance Desk")
 	})
 
 	w.step("the overview refreshes by itself", func(t *testing.T) {

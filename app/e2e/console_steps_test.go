@@ -236,7 +236,7 @@ func (w *world) openShop() shop {
 	post[struct{}](w, w.admin, "/v1/coupons", `{"code":"WELCOME10","percent_off":10}`)
 	now := w.Clock.Now().Format(time.RFC3339)
 	statement := w.upload("paytm&name=settlement.csv", fmt.Sprintf("kind,reference,provider_id,amount,fee,currency,time\npayment,STRANGER1,T1,250.00,5.00,INR,%s\npayout,,UTR42,245.00,0,INR,%[1]s\n", now))
-	colleague, _ := w.invite("Ken Adeyemi", tenant.RoleSupport)
+	colleague, _ := w.invite("Support Desk", tenant.RoleSupport)
 	s.ids = map[string]string{
 		"payments": s.mispaid.ID, "review": s.mispaid.Latest().Reference, "refunds": s.manual.ID, "resolve": s.manual.Parts[0].Reference,
 		"disputes": first[dispute.Dispute](w, "/v1/disputes").ID, "customers": w.AppID + "?id=ada", "gift-cards": card.ID, "subscriptions": sub.ID,
