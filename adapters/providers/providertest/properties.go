@@ -1,7 +1,6 @@
 package providertest
 
 import (
-	"io"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -33,14 +32,7 @@ func FuzzSigned(f *testing.F, driver kit.Driver, factory sim.Factory, kind strin
 	}
 	f.Fuzz(func(t *testing.T, payload string) {
 		r := New(t, driver, factory)
-		in := provider.Inbound{Path: "/notify/" + driver.Spec.Name}
-		r.World.Do(func() {
-			if req, err := r.World.Simulator().Deliver(sim.Message{URL: r.HubURL + in.Path, Kind: kind, Payload: []byte(payload)}); err == nil {
-				in.Header = req.Header
-				in.Body, _ = io.ReadAll(req.Body) // It reads from memory.
-			}
-		})
-		n, err := r.Gateway.ReadNotification(t.Context(), in)
+		n, err := r.Gateway.ReadNotification(t.Context(), r.Signed(kind, []byte(payload)))
 		if payload == seeds[0] {
 			require.NoError(t, err)
 			require.NotEmpty(t, n.Signals)

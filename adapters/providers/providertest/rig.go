@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -37,6 +38,7 @@ type Rig struct {
 	t             *testing.T
 	driver        kit.Driver
 	mu            sync.Mutex
+	edit          atomic.Pointer[func(*kit.Response)]
 	notifications chan Received
 	returns       chan provider.Inbound
 }
@@ -80,6 +82,7 @@ func (r *Rig) Reopen(changes map[string]json.RawMessage) error {
 	maps.Copy(fields, changes)
 	settings := sim.Marshal(fields)
 	r.Env.HTTP = kit.NewHTTP(kit.Limits{Timeout: 3 * time.Second, Concurrency: 64}, kit.NewMask(r.driver.Secrets(settings)))
+	r.Env.HTTP.Transport = rewriter{next: r.Env.HTTP.Transport, rig: r}
 	gateway, err := r.driver.Open(settings, r.Env)
 	if err == nil {
 		r.mu.Lock()
