@@ -2,6 +2,7 @@ package kit
 
 import (
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -18,8 +19,11 @@ var (
 		"secret", "password", "token", "key", "signature", "checksum", "checkvalue", "auth_code",
 		"email", "phone", "mobile", "document", "name", "address", "openid", "open_id", "logon", "buyer_id", "user_id",
 		"cardholder", "meannumber", "client_ip", "clientip", "line1", "line2", "postal",
+		"buyerid", "payer_id", "tax_id", "birth", "cardn", "userpid", "received_account",
 	}
 	sensitiveNames = []string{"sign", "pwd", "login", "mac", "mac2"}
+	// mailbox finds an e-mail or UPI address in free text, such as an error that quotes it.
+	mailbox = regexp.MustCompile(`[\w.+%-]+@[\w.-]+`)
 )
 
 // Mask hides a channel's secrets and payers' personal data in what goes to the audit log.
@@ -44,6 +48,9 @@ func (m *Mask) Text(body []byte) string {
 	// Secrets go first, with room to spare, so that the cut cannot leave half of one.
 	text := m.secrets.Replace(string(body[:min(len(body), 2*maxAuditBytes)]))
 	text = m.maskFields(text[:min(len(text), maxAuditBytes)])
+	if strings.Contains(text, "@") {
+		text = mailbox.ReplaceAllString(text, masked)
+	}
 	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "")
 }
 
@@ -69,14 +76,25 @@ func (m *Mask) sensitive(name string) bool {
 }
 
 // maskJSON works on the text rather than a parsed value, so that a cut or broken body is masked too.
+// All text inside a sensitive field is hidden, such as the parts of an address.
 func (m *Mask) maskJSON(text string) string {
 	var out strings.Builder
 	out.Grow(len(text))
-	name := ""
+	hidden, depth := false, 0 // Whether the latest field is sensitive, and how deep inside a sensitive one this is.
 	for {
 		start := strings.IndexByte(text, '"')
 		if start < 0 {
 			return out.String() + text
+		}
+		for _, c := range text[:start] {
+			switch {
+			case (c == '{' || c == '[') && (hidden || depth > 0):
+				depth++
+			case (c == '}' || c == ']') && depth > 0:
+				depth--
+			case c == ',':
+				hidden = false
+			}
 		}
 		end := start + 1
 		for end < len(text) && text[end] != '"' {
@@ -88,8 +106,8 @@ func (m *Mask) maskJSON(text string) string {
 		value, rest := text[start+1:min(end, len(text))], text[min(end+1, len(text)):]
 		switch {
 		case strings.HasPrefix(strings.TrimLeft(rest, " \t\r\n"), ":"):
-			name = value
-		case value != "" && m.sensitive(name):
+			hidden = m.sensitive(value)
+		case value != "" && (hidden || depth > 0):
 			value = masked
 		}
 		out.WriteString(text[:start+1])
