@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"payhub/adapters/providers/kit"
 	"payhub/domain/provider"
 )
 
@@ -45,7 +46,7 @@ func (g *gateway) tradeSignals(fields url.Values) ([]provider.Signal, error) {
 	}
 	payment := provider.Signal{Subject: provider.SubjectPayment, Reference: t.OutTradeNo, ProviderID: t.TradeNo}
 	// Only "paid" stays true, so any other status is a prompt to ask.
-	if fact.Status == provider.StatusPaid {
+	if fact.Status == provider.StatusPaid && !kit.Resplittable(fields) {
 		payment.Payment = &fact
 	}
 	if fields.Get("gmt_refund") == "" && strings.Trim(fields.Get("refund_fee"), "0.") == "" {

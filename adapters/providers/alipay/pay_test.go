@@ -153,3 +153,14 @@ func TestOAuthGivesThePayersIDOnce(t *testing.T) {
 }
 
 func TestAnyAmountCrossesTheWireExactly(t *testing.T) { newRig(t).CheckAmounts(100_000_000_00) }
+
+func TestANotificationWhoseFieldsCouldBeCutAnotherWayIsOnlyAPrompt(t *testing.T) {
+	r := newRig(t)
+	for subject, isFact := range map[string]bool{"Tea": true, "Tea&total_amount=0.01": false} {
+		n, err := r.Gateway.ReadNotification(t.Context(), r.Signed("", sim.Marshal(map[string]string{
+			"notify_type": "trade_status_sync", "out_trade_no": "A1", "trade_status": "TRADE_SUCCESS", "total_amount": "12.50", "subject": subject,
+		})))
+		require.NoError(t, err)
+		assert.Equal(t, isFact, n.Signals[0].Payment != nil, subject)
+	}
+}

@@ -50,7 +50,7 @@ func (g *gateway) Refund(ctx context.Context, req provider.RefundRequest) (provi
 	switch {
 	case queryErr != nil:
 		return provider.RefundFact{}, provider.Errorf(provider.Unknown, "", "the refund's answer was not final, and its query failed: %v", queryErr)
-	case fact.Status == provider.RefundSucceeded:
+	case fact.Status != provider.RefundNotFound: // While the refund would not show yet, the refusal proves nothing.
 		return fact, nil
 	default:
 		return provider.RefundFact{Status: provider.RefundUnknown}, err

@@ -75,7 +75,10 @@ func TestRefundsAreRefusedPastTheAmountAndTheWindow(t *testing.T) {
 	providertest.RequireKind(t, provider.Refused, err)
 
 	r.Advance(91 * 24 * time.Hour)
-	_, err = refunder.Refund(t.Context(), r.RefundOf(attempt, 100))
+	late := r.RefundOf(attempt, 100)
+	assert.Equal(t, provider.RefundUnknown, r.Refund(late).Status, "an earlier send may have been the last before the window closed")
+	r.Advance(10 * time.Second)
+	_, err = refunder.Refund(t.Context(), late)
 	providertest.RequireKind(t, provider.WindowClosed, err)
 	assert.Equal(t, provider.StatusPaid, r.Query(&attempt).Status)
 }

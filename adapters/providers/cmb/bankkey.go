@@ -68,7 +68,7 @@ func (g *gateway) verifyNotice(ctx context.Context, notice envelope) error {
 		return err
 	}
 	if err := g.keyRefetch.Do(g.env.Clock, func() error { return g.refreshBankKey(ctx) }); err != nil {
-		return fmt.Errorf("%w, and the bank's key could not be fetched: %w", provider.ErrForged, err)
+		return provider.Errorf(provider.Busy, "no_bank_key", "the notice does not verify, and the bank's key could not be fetched: %v", err)
 	}
 	if ok, err := g.signedByBank(ctx, notice); ok || err != nil {
 		return err

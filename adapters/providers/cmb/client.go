@@ -40,6 +40,14 @@ func (d data) signedText() string {
 	return strings.Join(names, "&")
 }
 
+func (d data) values() url.Values {
+	values := url.Values{}
+	for name, value := range d {
+		values.Set(name, value)
+	}
+	return values
+}
+
 func (g *gateway) digest(d data) string {
 	sum := sha256.Sum256([]byte(d.signedText() + "&" + g.MerchantKey))
 	return hex.EncodeToString(sum[:])

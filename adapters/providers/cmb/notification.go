@@ -22,6 +22,9 @@ func (g *gateway) ReadNotification(ctx context.Context, in provider.Inbound) (pr
 	if notice["branchNo"] != g.BranchNo || notice["merchantNo"] != g.MerchantNo {
 		return provider.Notification{}, fmt.Errorf("%w: the notice is for another merchant", provider.ErrForged)
 	}
+	if kit.Resplittable(notice.values()) {
+		return provider.Notification{}, fmt.Errorf("%w: a field of the notice holds other fields", provider.ErrForged)
+	}
 	if err := g.verifyNotice(ctx, message); err != nil {
 		return provider.Notification{}, err
 	}

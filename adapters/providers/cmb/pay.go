@@ -14,7 +14,7 @@ import (
 const maxDescriptionChars = 30
 
 // orderKey is the date and number that name an order. The date comes from the attempt and never
-// from the clock, or a repeat after midnight would be a second order.
+// from the clock, so that a repeat on the next day names the same one.
 func orderKey(attempt provider.Attempt) data {
 	return data{"date": attempt.CreatedAt.In(beijing).Format(layoutDate), "orderNo": attempt.Reference}
 }

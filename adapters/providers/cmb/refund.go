@@ -52,7 +52,7 @@ func (g *gateway) QueryRefund(ctx context.Context, req provider.RefundRequest) (
 		return provider.RefundFact{}, err
 	}
 	for _, fact := range refunds {
-		if fact.ProviderID == req.ProviderID || (req.Reference != "" && fact.Reference == req.Reference) {
+		if (req.ProviderID != "" && fact.ProviderID == req.ProviderID) || (req.Reference != "" && fact.Reference == req.Reference) {
 			return fact, nil
 		}
 	}

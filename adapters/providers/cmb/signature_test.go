@@ -109,6 +109,9 @@ func TestTheBanksKeyIsRefreshedDailyAndTheOldOneKeptForTwoDays(t *testing.T) {
 	require.NoError(t, err)
 	r.Advance(49 * time.Hour)
 	_, err = reads(t, r, old.Inbound)
+	providertest.RequireKind(t, provider.Busy, err) // The bank might have a newer key, and is asked to send again.
+	require.NoError(t, r.Reopen(nil))
+	_, err = reads(t, r, old.Inbound)
 	require.ErrorIs(t, err, provider.ErrForged)
 }
 
@@ -136,6 +139,24 @@ func TestAGenuineNoticeForAnotherMerchantIsRefused(t *testing.T) {
 	require.ErrorIs(t, err, provider.ErrForged)
 	providertest.RequireKind(t, provider.Misconfigured, r.Gateway.Ping(t.Context()))
 	require.ErrorContains(t, r.Reopen(changes{"branch_no": sim.Marshal("755")}), "leading zeros")
+}
+
+func TestAnotherMerchantsNoticeCannotBeCutIntoOneOfOurs(t *testing.T) {
+	r := newRig(t)
+	const planted = "&branchNo=0755&merchantNo=000001&noticeType=BKPAYRTN&orderNo=OURS&z="
+	genuine := r.Signed("", sim.Marshal(map[string]string{
+		"amount": "12.50", "bankSerialNo": "7", "branchNo": "0021", "merchantNo": "000002", "noticeUrl": "https://example.com/?" + planted, "orderNo": "THEIRS",
+	}))
+	form, err := url.ParseQuery(string(genuine.Body))
+	require.NoError(t, err)
+	message := readForm(t, form.Get("jsonRequestData"))
+	message.NoticeData = map[string]string{ // The same signed text.
+		"amount":       "12.50",
+		"bankSerialNo": "7&branchNo=0021&dateTime=" + message.NoticeData["dateTime"] + "&merchantNo=000002&noticeUrl=https://example.com/?",
+		"branchNo":     "0755", "merchantNo": "000001", "noticeType": "BKPAYRTN", "orderNo": "OURS", "z": "&orderNo=THEIRS",
+	}
+	_, err = reads(t, r, provider.Inbound{Body: []byte(url.Values{"jsonRequestData": {string(sim.Marshal(message))}}.Encode())})
+	require.ErrorIs(t, err, provider.ErrForged)
 }
 
 func TestRepliesAreCheckedAndAPartialSettlementShowsItsOwnAmount(t *testing.T) {

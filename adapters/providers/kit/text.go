@@ -3,6 +3,8 @@ package kit
 import (
 	"encoding/json"
 	"fmt"
+	"net/url"
+	"strings"
 
 	"payhub/domain/money"
 	"payhub/domain/provider"
@@ -39,4 +41,15 @@ func PositiveAmount(text string, currency money.Currency) (money.Money, error) {
 		return money.Money{}, fmt.Errorf("%q is not above zero", text)
 	}
 	return amount, err
+}
+
+// Resplittable reports whether fields that were signed as name=value&name=value could have been cut out of
+// another message. Whoever gets a provider to echo "&amount=…" in one value holds a signature over such fields.
+func Resplittable(fields url.Values) bool {
+	for name, values := range fields {
+		if strings.ContainsAny(name, "&=") || strings.Contains(strings.Join(values, ""), "&") {
+			return true
+		}
+	}
+	return false
 }
