@@ -19,7 +19,6 @@ import (
 	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/providertest"
 	"payhub/adapters/providers/sim"
-	"payhub/domain/civil"
 	"payhub/domain/money"
 	"payhub/domain/provider"
 )
@@ -74,6 +73,38 @@ func TestATestPaymentPaysOnlyATestChannel(t *testing.T) {
 	assert.Equal(t, "test_payment", rig.Query(&attempt).Code)
 	require.NoError(t, rig.Reopen(map[string]json.RawMessage{"test_mode": []byte("true")}))
 	assert.Equal(t, provider.StatusPaid, rig.Query(&attempt).Status)
+}
+
+func TestAHoldThatWasReleasedIsNoPayment(t *testing.T) {
+	rig, req := start(t)
+	attempt, _ := rig.Start(req)
+	rig.Act(attempt, sandbox.OutcomeHeld)
+	assert.Equal(t, provider.StatusProcessing, rig.Query(&attempt).Status)
+	rig.Advance(5 * 24 * time.Hour)
+	assert.Equal(t, provider.StatusDeclined, rig.Query(&attempt).Status)
+}
+
+func TestARefundIsDoneOnlyOnceItsOperationIsKnown(t *testing.T) {
+	rig, req := start(t)
+	attempt := rig.Paid(req)
+	refund, operation := rig.RefundOf(attempt, 1000), attempt.ProviderID+".2"
+	rig.Replace(operation, attempt.ProviderID)
+	assert.Equal(t, provider.RefundPending, rig.Refund(refund).Status)
+	rig.Replace()
+	fact := rig.QueryRefund(refund)
+	assert.Equal(t, provider.RefundSucceeded, fact.Status)
+	assert.Equal(t, operation, fact.ProviderID)
+}
+
+func TestATimeOutOrSystemErrorIsNotAFailedRefund(t *testing.T) {
+	rig, req := start(t)
+	attempt := rig.Paid(req)
+	refund := rig.RefundOf(attempt, 1000)
+	rig.Replace("AS000", "AS998")
+	providertest.RequireKind(t, provider.Unknown, rig.RefundError(refund))
+	rig.Replace("Success", "TimeOut")
+	refund.ProviderID = attempt.ProviderID + ".2"
+	assert.Equal(t, provider.RefundUnknown, rig.QueryRefund(refund).Status)
 }
 
 func TestWrongCredentialsAreNamed(t *testing.T) {
@@ -152,12 +183,6 @@ func TestARefundWhoseReplyWasLostIsFoundAmongTheOperations(t *testing.T) {
 	assert.Equal(t, attempt.ProviderID+".3", query().ProviderID)
 }
 
-func fetch(t *testing.T, rig *providertest.Rig, day civil.Date) ([]provider.Row, error) {
-	return providertest.Collect(func(emit func(provider.Row) error) error {
-		return rig.Gateway.(provider.StatementFetcher).FetchStatement(t.Context(), day, emit)
-	})
-}
-
 func TestTheStatementHoldsOneDayWhetherFetchedOrUploaded(t *testing.T) {
 	rig, _ := start(t)
 	day := rig.Today().AddDays(1)
@@ -165,12 +190,12 @@ func TestTheStatementHoldsOneDayWhetherFetchedOrUploaded(t *testing.T) {
 	attempt := rig.Paid(rig.Request(price, "", ""))
 	_, err := rig.Gateway.(provider.Refunder).Refund(t.Context(), rig.RefundOf(attempt, 1000))
 	require.NoError(t, err)
-	_, err = fetch(t, rig, day)
+	_, err = rig.Fetch(day)
 	require.ErrorIs(t, err, provider.ErrNotReady)
 	rig.Advance(2 * time.Minute)
 	rig.Paid(rig.Request(price, "", ""))
 
-	rows, err := fetch(t, rig, day)
+	rows, err := rig.Fetch(day)
 	require.NoError(t, err)
 	require.Len(t, rows, 2)
 	assert.Equal(t, []provider.Row{
@@ -189,7 +214,7 @@ func TestAStatementOfAnotherPeriodOrCountIsRefused(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, result) }))
 	defer server.Close()
 	require.NoError(t, rig.Reopen(map[string]json.RawMessage{"base_url": sim.Marshal(server.URL)}))
-	_, err := fetch(t, rig, "2025-02-27")
+	_, err := rig.Fetch("2025-02-27")
 	require.ErrorContains(t, err, "Assist listed another period")
 
 	_, err = providertest.Parsed(assist.Driver(), strings.Replace(result, "count='1'", "count='2'", 1))

@@ -17,6 +17,7 @@ import (
 const (
 	typeCapture = "200"
 	typeRefund  = "300"
+	stateHeld   = "Delayed"
 	codeSuccess = "AS000"
 )
 

@@ -80,6 +80,10 @@ func (g *gateway) orders(ctx context.Context, attempt provider.Attempt) ([]order
 	return answer.Orders, err
 }
 
+// holds are the tries that were seen to only hold the money. The form's checkvalue does not cover Delay, so a
+// payer can ask for that, and a hold that was released looks just like a payment that was refunded.
+type holds []kit.Trimmed
+
 // Query reports the try that took money, or else the one that got furthest.
 func (g *gateway) Query(ctx context.Context, attempt provider.Attempt) (provider.PaymentFact, error) {
 	orders, err := g.orders(ctx, attempt)
@@ -87,8 +91,12 @@ func (g *gateway) Query(ctx context.Context, attempt provider.Attempt) (provider
 		return provider.PaymentFact{}, err
 	}
 	best := provider.PaymentFact{Status: provider.StatusNotFound}
+	held := kit.Unpack[holds](attempt.Handle)
 	for _, o := range orders {
-		fact, err := g.fact(o)
+		if o.State == stateHeld && !slices.Contains(held, o.Bill) {
+			held = append(held, o.Bill)
+		}
+		fact, err := g.fact(o, slices.Contains(held, o.Bill))
 		if err != nil || fact.Status == provider.StatusPaid {
 			return fact, err
 		}
@@ -96,14 +104,17 @@ func (g *gateway) Query(ctx context.Context, attempt provider.Attempt) (provider
 			best = fact
 		}
 	}
+	if len(held) > 0 {
+		best.Handle = kit.Pack(held)
+	}
 	return best, nil
 }
 
-func (g *gateway) fact(o order) (fact provider.PaymentFact, err error) {
+func (g *gateway) fact(o order, held bool) (fact provider.PaymentFact, err error) {
 	switch o.State {
 	case "In Process":
 		return provider.PaymentFact{Status: provider.StatusPending}, nil
-	case "Delayed": // Held by an account that is set to two stages.
+	case stateHeld:
 		return provider.PaymentFact{Status: provider.StatusProcessing}, nil
 	case "Declined", "Timeout": // The form can be posted again.
 		fact = provider.PaymentFact{Status: provider.StatusDeclined, Code: string(o.State)}
@@ -126,7 +137,9 @@ func (g *gateway) fact(o order) (fact provider.PaymentFact, err error) {
 	switch fact.PaidAt = paidAt; {
 	case o.State == "PartialApproved" || o.State == "PartialDelayed":
 		fact.Amount = taken
-	case o.State == "Canceled" && len(o.Operations) > 0 && taken.Amount == 0:
+	case o.State == "PartialCanceled" && held && !o.captured():
+		return provider.PaymentFact{Status: provider.StatusProcessing}, err
+	case o.State == "Canceled" && ((held && !o.captured()) || (len(o.Operations) > 0 && taken.Amount == 0)):
 		return provider.PaymentFact{Status: provider.StatusDeclined, Code: string(o.State)}, err
 	}
 	return fact, err
@@ -135,10 +148,14 @@ func (g *gateway) fact(o order) (fact provider.PaymentFact, err error) {
 // isStrayTest tells a test payment on a live channel. The form's checkvalue does not cover TestMode, so a payer could add it.
 func (g *gateway) isStrayTest(o order) bool { return o.TestMode == "1" && !g.settings.TestMode }
 
+func (o order) captured() bool {
+	return slices.ContainsFunc(o.Operations, func(op operation) bool { return op.Type == typeCapture && op.State == stateSuccess })
+}
+
 // taken is what the order's payments took, or its captures if it has any.
 func (o order) taken() (sum money.Money, last time.Time, err error) {
 	counted := kit.Trimmed(typePayment)
-	if slices.ContainsFunc(o.Operations, func(op operation) bool { return op.Type == typeCapture && op.State == stateSuccess }) {
+	if o.captured() {
 		counted = typeCapture
 	}
 	for _, op := range o.Operations {

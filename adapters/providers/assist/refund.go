@@ -35,7 +35,7 @@ func (g *gateway) Refund(ctx context.Context, req provider.RefundRequest) (provi
 	switch {
 	case op.Code == codeSuccess:
 		op.State = stateSuccess
-	case len(op.Code) == len(codeSuccess) && op.Code >= "AS100" && op.Code <= "AS998":
+	case len(op.Code) == len(codeSuccess) && op.Code >= "AS100" && op.Code <= "AS998" && !slices.Contains(undecidedCodes, string(op.Code)):
 		return provider.RefundFact{}, provider.Errorf(provider.Refused, string(op.Code), "Assist refused the refund: %s", op.Message)
 	default:
 		return provider.RefundFact{}, provider.Errorf(provider.Unknown, string(op.Code), "the response code does not tell the outcome")
@@ -43,7 +43,9 @@ func (g *gateway) Refund(ctx context.Context, req provider.RefundRequest) (provi
 	fact, err := op.refundFact()
 	fact.Reference = req.Reference
 	if !strings.Contains(fact.ProviderID, ".") {
-		fact.ProviderID = "" // The order's own number does not name a refund.
+		// The order's own number does not name a refund. It stays pending until a query finds its operation,
+		// which would otherwise be booked once more, as a refund made outside the hub.
+		fact.Status, fact.ProviderID = provider.RefundPending, ""
 	}
 	return fact, err
 }
@@ -55,7 +57,7 @@ func (op operation) refundFact() (fact provider.RefundFact, err error) {
 		fact.Status = provider.RefundSucceeded
 	case stateInProcess:
 		fact.Status = provider.RefundPending
-	case "Failure", "TimeOut":
+	case "Failure": // After TimeOut the bank may have paid all the same.
 		fact.Status, fact.Code, fact.Message = provider.RefundFailed, string(op.Code), string(op.Message)
 	}
 	fact.At, _ = parseTime(op.Date) // A reply to a cancellation has no such date.
@@ -96,9 +98,9 @@ func (g *gateway) QueryRefund(ctx context.Context, req provider.RefundRequest) (
 	}
 	before := int64(0)
 	for _, fact := range facts {
-		live := fact.Status != provider.RefundFailed
+		live := fact.Status == provider.RefundSucceeded || fact.Status == provider.RefundPending
 		fits := live && before >= req.Earlier && fact.Amount == req.Amount && (fact.At.IsZero() || !fact.At.Before(req.SentAt.Add(-clockSkew)))
-		if fact.ProviderID == req.ProviderID || (req.ProviderID == "" && fits) {
+		if (req.ProviderID != "" && fact.ProviderID == req.ProviderID) || (req.ProviderID == "" && fits) {
 			fact.Reference = req.Reference
 			return fact, nil
 		}

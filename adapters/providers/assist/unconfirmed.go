@@ -28,3 +28,6 @@ var errorKinds = map[string]provider.ErrorKind{
 	"7": provider.Misconfigured, "9": provider.Misconfigured, // The login, or a signature.
 	"10": provider.Refused, // No such object.
 }
+
+// undecidedCodes are among the failures, but are taken to mean "still in progress" and "system error".
+var undecidedCodes = []string{"AS300", "AS998"}

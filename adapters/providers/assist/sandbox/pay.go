@@ -18,6 +18,11 @@ import (
 // OutcomeTest is a payer who added TestMode=1 to the form: the order is Approved and no money moves.
 const OutcomeTest sim.Outcome = "test_payment"
 
+// OutcomeHeld is a payer who changed the form to Delay=1: the money is held, and released after holdLife.
+const OutcomeHeld sim.Outcome = "held"
+
+const holdLife = 4 * 24 * time.Hour
+
 func (s *simulator) newBill() string {
 	return strconv.FormatInt(5_000_000_000_000_000+s.Next("bill"), 10)
 }
@@ -59,11 +64,13 @@ func (s *simulator) Pay(t *sim.Trade, payer sim.Payer) (sim.Return, error) {
 			break
 		}
 		t.State, t.PaidAt = sim.TradePaid, s.Now()
+	case OutcomeHeld:
+		state, o.HeldAt = "Delayed", s.Now()
 	case sim.OutcomeDeclined:
 		state, code = "Declined", "AS102"
 		o.Declined, t.ID = append(o.Declined, declined{bill, s.Now()}), s.newBill()
 	default:
-		return sim.Return{}, errors.New("the outcome must be paid, declined or " + string(OutcomeTest))
+		return sim.Return{}, errors.New("the outcome must be paid, declined, held or " + string(OutcomeTest))
 	}
 	s.Books.Save(t)
 	s.orders.Put(t.Reference, o)

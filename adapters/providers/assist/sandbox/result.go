@@ -70,6 +70,12 @@ func (s *simulator) orderResult(f fields) sim.Reply {
 			operations += operation(r.ID, "300", "Success", "AS000", money.New(r.Amount, t.Currency), r.DoneAt)
 		}
 		tries = append(tries, s.orderElement(t.Reference, t.ID, o.testMode(), state(t), total, operations))
+	case !o.HeldAt.IsZero():
+		held, operations := "Delayed", operation(t.ID+".1", "100", "Success", "AS000", total, o.HeldAt)
+		if released := o.HeldAt.Add(holdLife); s.Now().After(released) {
+			held, operations = "Canceled", operations+operation(t.ID+".2", "300", "Success", "AS000", total, released)
+		}
+		tries = append(tries, s.orderElement(t.Reference, t.ID, o.testMode(), held, total, operations))
 	case tries == nil:
 		tries = append(tries, s.orderElement(t.Reference, t.ID, o.testMode(), state(t), total, ""))
 	}

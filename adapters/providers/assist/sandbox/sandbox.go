@@ -26,6 +26,7 @@ type order struct {
 	Test     bool
 	Cheque   []item // What is left of each line.
 	Declined []declined
+	HeldAt   time.Time
 }
 
 // declined is an earlier try at the order number.
@@ -39,7 +40,7 @@ type simulator struct {
 	orders *sim.Table[order]
 }
 
-// New builds the simulator.
+// New builds the simulator. Its statements do not show the fee that it charges.
 func New(w *sim.World) sim.Simulator {
 	w.Books.Terms = sim.Terms{FeeBasisPoints: 330, SettlementDays: 1, Zone: time.UTC}
 	s := &simulator{World: w, orders: sim.NewTable[order](w, "orders")}
