@@ -45,6 +45,15 @@ type payment struct {
 	} `xml:"balance"`
 }
 
+func (p payment) chargedBack() (amount, bool) {
+	for _, balance := range p.Balances {
+		if balance.Account == chargebackAccount {
+			return balance.Amount, true
+		}
+	}
+	return amount{}, false
+}
+
 // statuses reads lastEvent. AUTHORISED only reserves the money, and a refused shopper may try another card.
 var statuses = map[kit.Trimmed]provider.Status{
 	"SHOPPER_REDIRECTED": provider.StatusPending, "WAITING_FOR_SHOPPER": provider.StatusPending,
@@ -161,11 +170,9 @@ func (g *gateway) ListDisputes(ctx context.Context, attempt provider.Attempt) ([
 	default:
 		return nil, nil
 	}
-	taken := p.Amount
-	for _, balance := range p.Balances {
-		if balance.Account == chargebackAccount {
-			taken = balance.Amount
-		}
+	taken, stated := p.chargedBack()
+	if !stated {
+		taken = p.Amount
 	}
 	dispute.Amount, err = taken.money()
 	return []provider.DisputeFact{dispute}, err

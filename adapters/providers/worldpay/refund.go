@@ -44,12 +44,20 @@ func (g *gateway) QueryRefund(ctx context.Context, req provider.RefundRequest) (
 		return provider.RefundFact{}, err
 	}
 	lastEvent, unexplained := answer.Status.Payment.LastEvent, req.Attempt.Amount.Amount-left.Amount-req.Earlier
+	if taken, ok := answer.Status.Payment.chargedBack(); ok && lastEvent != chargebackReversed {
+		sum, err := taken.money()
+		if err != nil {
+			return provider.RefundFact{}, err
+		}
+		unexplained -= sum.Amount // A chargeback lowers the sum as well, whatever event has come since.
+	}
 	fact := provider.RefundFact{Status: provider.RefundUnknown, Reference: req.Reference, ProviderID: req.ProviderID, Amount: req.Amount}
 	if req.Amount.Amount == 0 { // Made in the merchant interface.
 		fact.Amount = money.New(max(unexplained, 0), left.Currency)
 	}
 	switch {
-	case lastEvent == "CHARGED_BACK": // A chargeback lowers the sum as well.
+	case lastEvent == "CHARGED_BACK": // Its balance may not show yet.
+	case lastEvent == "REFUND_FAILED" && unexplained != 0: // The sum may be from before the failure.
 	case unexplained > 0 && unexplained >= fact.Amount.Amount && lastEvent == "SENT_FOR_REFUND":
 		fact.Status = provider.RefundPending
 	case unexplained > 0 && unexplained >= fact.Amount.Amount:

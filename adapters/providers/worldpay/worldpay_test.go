@@ -28,12 +28,6 @@ func start(t *testing.T) (*providertest.Rig, provider.PayRequest) {
 	return rig, rig.Request(price, "", "")
 }
 
-func queryRefund(t *testing.T, rig *providertest.Rig, req provider.RefundRequest) provider.RefundFact {
-	fact, err := rig.Gateway.(provider.Refunder).QueryRefund(t.Context(), req)
-	require.NoError(t, err)
-	return fact
-}
-
 func TestAuthorisedIsNotPaidUntilItIsCaptured(t *testing.T) {
 	rig, req := start(t)
 	attempt, _ := rig.Start(req)
@@ -125,21 +119,44 @@ func TestARefundWhoseReplyWasLostIsFoundByWhatIsLeft(t *testing.T) {
 	assert.Equal(t, provider.RefundPending, fact.Status)
 	assert.Equal(t, first.Reference, rig.Signal(provider.SubjectRefund).RefundReference)
 	rig.Advance(time.Second)
-	assert.Equal(t, provider.RefundSucceeded, queryRefund(t, rig, first).Status)
+	assert.Equal(t, provider.RefundSucceeded, rig.QueryRefund(first).Status)
 
 	second.Earlier = 1000
-	assert.Equal(t, provider.RefundUnknown, queryRefund(t, rig, second).Status, "the first, for the same amount, is not taken for it")
+	assert.Equal(t, provider.RefundUnknown, rig.QueryRefund(second).Status, "the first, for the same amount, is not taken for it")
 	rig.Advance(time.Hour)
-	assert.Equal(t, provider.RefundNotFound, queryRefund(t, rig, second).Status)
+	assert.Equal(t, provider.RefundNotFound, rig.QueryRefund(second).Status)
 
 	rig.Fail(sim.OpRefund, sim.FaultLostReply)
 	_, err = refunder.Refund(t.Context(), second)
 	providertest.RequireKind(t, provider.Unknown, err)
 	rig.Advance(time.Second)
-	assert.Equal(t, provider.RefundSucceeded, queryRefund(t, rig, second).Status)
+	assert.Equal(t, provider.RefundSucceeded, rig.QueryRefund(second).Status)
 
 	_, err = refunder.Refund(t.Context(), rig.RefundOf(attempt, 1000))
 	providertest.RequireKind(t, provider.Refused, err)
+}
+
+func TestAChargebackIsNotTakenForARefundOnceALaterEventHidesIt(t *testing.T) {
+	rig, req := start(t)
+	attempt := rig.Paid(req)
+	rig.OnTrade(req.Reference, func(trade *sim.Trade) error {
+		return rig.World.Simulator().(sim.Disputer).Dispute(trade, sim.DisputeOpen, 1500)
+	})
+	made, unsent := rig.RefundOf(attempt, 500), rig.RefundOf(attempt, 500)
+	rig.Refund(made)
+	rig.Advance(time.Hour)
+	assert.Equal(t, provider.RefundSucceeded, rig.QueryRefund(made).Status)
+	unsent.Earlier = 500
+	assert.Equal(t, provider.RefundNotFound, rig.QueryRefund(unsent).Status)
+}
+
+func TestARefundThatFailsBetweenTheTwoInquiriesHasNotSucceeded(t *testing.T) {
+	rig, req := start(t)
+	refund := rig.RefundOf(rig.Paid(req), 1000)
+	rig.Refund(refund)
+	rig.Advance(time.Hour)
+	rig.Replace(">REFUNDED<", ">REFUND_FAILED<")
+	assert.Equal(t, provider.RefundUnknown, rig.QueryRefund(refund).Status)
 }
 
 func TestResendingARefundWouldRefundTwice(t *testing.T) {
@@ -162,13 +179,13 @@ func TestADaysEventsAreSeenByInquiryAndOnTheStatement(t *testing.T) {
 	})
 	outside := provider.RefundRequest{Attempt: attempt, Reference: rig.Signal(provider.SubjectRefund).RefundReference}
 	rig.Advance(time.Hour)
-	outside.Amount = queryRefund(t, rig, outside).Amount
+	outside.Amount = rig.QueryRefund(outside).Amount
 	assert.Equal(t, money.New(599, "EUR"), outside.Amount)
 
 	rig.OnTrade(req.Reference, func(trade *sim.Trade) error {
 		return rig.World.Simulator().(sim.RefundFailer).FailRefund(trade, trade.Refunds[0])
 	})
-	assert.Equal(t, provider.RefundFailed, queryRefund(t, rig, outside).Status)
+	assert.Equal(t, provider.RefundFailed, rig.QueryRefund(outside).Status)
 
 	for _, step := range []sim.DisputeStep{sim.DisputeOpen, sim.DisputeWin} {
 		rig.OnTrade(req.Reference, func(trade *sim.Trade) error { return rig.World.Simulator().(sim.Disputer).Dispute(trade, step, 2000) })
@@ -186,8 +203,8 @@ func TestADaysEventsAreSeenByInquiryAndOnTheStatement(t *testing.T) {
 		got = append(got, string(row.Kind)+" "+money.New(row.Amount, row.Currency).String()+" "+money.New(row.Fee, row.Currency).Decimal())
 	}
 	assert.Equal(t, []string{
-		"payment 25.99 EUR 0.71", "refund 5.99 EUR 0.00", "refund_reversal 5.99 EUR 0.00",
-		"dispute 20.00 EUR 0.00", "dispute_reversal 20.00 EUR 0.00", "payout 25.28 EUR 0.00",
+		"payment 25.99 EUR 0.81", "refund 5.99 EUR 0.00", "refund_reversal 5.99 EUR 0.00",
+		"dispute 20.00 EUR 0.00", "dispute_reversal 20.00 EUR 0.00", "payout 25.18 EUR 0.00",
 	}, got)
 }
 

@@ -169,7 +169,7 @@ func (s *simulator) paymentElement(t *sim.Trade) string {
 	case t.State == sim.TradePaid:
 		details = balance("IN_PROCESS_CAPTURED", s.left(t))
 	}
-	if o.ChargedBack > 0 {
+	if o.ChargedBack > 0 && (!o.Reversed || o.LastEvent == "CHARGEBACK_REVERSED") {
 		details += balance("CHARGED_BACK", o.ChargedBack)
 	}
 	return "<payment><paymentMethod>VISA-SSL</paymentMethod>" + amountElement(t.Amount, t.Currency, "credit") +

@@ -20,7 +20,7 @@ type modification struct {
 // left is what can still be refunded.
 func (s *simulator) left(t *sim.Trade) int64 {
 	left := t.Charged - t.Refunded()
-	if o, _ := s.orders.Get(t.Reference); o.LastEvent == "CHARGED_BACK" {
+	if o, _ := s.orders.Get(t.Reference); !o.Reversed {
 		left -= o.ChargedBack
 	}
 	return left
@@ -95,9 +95,10 @@ func (s *simulator) Dispute(t *sim.Trade, step sim.DisputeStep, amount int64) er
 		o.ChargedBack = amount
 		s.Books.Post(t, sim.Line{Kind: sim.LineDispute, Amount: -amount})
 		s.record(t, "CHARGED_BACK", accountTx("IN_PROCESS_CAPTURED", t, amount, "debit"))
-	case o.LastEvent != "CHARGED_BACK":
+	case o.ChargedBack == 0 || o.Reversed:
 		return errors.New("the order is not charged back")
 	case step == sim.DisputeWin:
+		o.Reversed = true
 		s.Books.Post(t, sim.Line{Kind: sim.LineDisputeReversal, Amount: o.ChargedBack})
 		s.record(t, "CHARGEBACK_REVERSED", accountTx("IN_PROCESS_CAPTURED", t, o.ChargedBack, "credit"))
 	}

@@ -27,6 +27,7 @@ type order struct {
 	SuccessURL  string
 	FailureURL  string
 	ChargedBack int64
+	Reversed    bool
 }
 
 type simulator struct {
