@@ -1,6 +1,7 @@
 package amazonpay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
@@ -89,12 +90,19 @@ func (g *gateway) Query(ctx context.Context, a provider.Attempt) (provider.Payme
 	case h.Session == "":
 		return provider.PaymentFact{Status: provider.StatusPending}, nil
 	}
-	s, err := get[session](ctx, g, "checkoutSessions", h.Session)
+	// A later return may have named another session than the one that was completed.
+	pinned, err := g.env.Memory.Recall(ctx, "", pinKey(a))
+	if err != nil {
+		return provider.PaymentFact{}, err
+	}
+	s, err := get[session](ctx, g, "checkoutSessions", cmp.Or(pinned, h.Session))
 	if err != nil {
 		return provider.PaymentFact{}, err
 	}
 	return g.sessionFact(ctx, a, s)
 }
+
+func pinKey(a provider.Attempt) string { return "session:" + a.Reference }
 
 // Capture completes the session. A payer who opens the link twice makes two sessions, each of which Amazon
 // would charge, so the first one to get here is pinned as the only one that the attempt ever completes.
@@ -103,11 +111,10 @@ func (g *gateway) Capture(ctx context.Context, a provider.Attempt) (provider.Pay
 	if h.Session == "" || h.Charge != "" {
 		return g.Query(ctx, a)
 	}
-	pinned, err := g.env.Memory.Keep(ctx, "", "session:"+a.Reference, h.Session)
+	pinned, err := g.env.Memory.Keep(ctx, "", pinKey(a), h.Session)
 	if err != nil {
 		return provider.PaymentFact{}, err
 	}
-	a.Handle = kit.Pack(handle{Session: pinned})
 	s, err := post[session](ctx, g, "checkoutSessions/"+pinned+"/complete", a.Reference, struct {
 		Amount price `json:"chargeAmount"`
 	}{priceOf(a.Amount)})

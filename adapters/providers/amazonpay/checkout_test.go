@@ -108,6 +108,7 @@ func TestTwoSessionsOfOneAttemptChargeOnce(t *testing.T) {
 	r.Fail(sim.OpCapture, sim.FaultLostReply)
 	_, err := r.Gateway.(provider.Capturer).Capture(t.Context(), first)
 	providertest.RequireKind(t, provider.Unknown, err)
+	assert.Equal(t, provider.StatusPaid, r.Query(new(second)).Status, "the charge is seen also when the hub no longer captures")
 	fact := r.Capture(second)
 	assert.Equal(t, provider.StatusPaid, fact.Status)
 	assert.Equal(t, fact, r.Capture(first))

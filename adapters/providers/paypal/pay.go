@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"slices"
 	"time"
 
 	"payhub/adapters/providers/kit"
@@ -71,6 +72,8 @@ type transfer struct {
 	} `json:"status_details"`
 	Links links `json:"links"`
 }
+
+func (t transfer) failed() bool { return t.Status == "DECLINED" || t.Status == "FAILED" }
 
 type links []struct {
 	Rel  string `json:"rel"`
@@ -169,7 +172,10 @@ func (o order) fact() (provider.PaymentFact, error) {
 		return provider.PaymentFact{}, errors.New("the reply names no order")
 	}
 	if len(o.Units) > 0 && len(o.Units[0].Payments.Captures) > 0 {
-		return captureFact(o.Units[0].Payments.Captures[0], o.ID)
+		captures := o.Units[0].Payments.Captures
+		// A capture that was declined stays in the list when the payer tries other funding.
+		standing := slices.IndexFunc(captures, func(c transfer) bool { return !c.failed() })
+		return captureFact(captures[max(standing, 0)], o.ID)
 	}
 	fact := provider.PaymentFact{Status: provider.StatusPending, ProviderID: o.ID, Handle: kit.Pack(handle{Order: o.ID})}
 	switch o.Status {
@@ -193,11 +199,11 @@ func captureFact(c transfer, orderID string) (fact provider.PaymentFact, err err
 	fact = provider.PaymentFact{
 		Status: provider.StatusProcessing, ProviderID: c.ID, Handle: kit.Pack(handle{Order: orderID, Capture: c.ID}), Code: c.Details.Reason,
 	}
-	switch c.Status {
-	case "COMPLETED", "PARTIALLY_REFUNDED", "REFUNDED":
+	switch {
+	case c.Status == "COMPLETED", c.Status == "PARTIALLY_REFUNDED", c.Status == "REFUNDED":
 		fact.Status, fact.PaidAt = provider.StatusPaid, c.Created
 		fact.Amount, err = c.Amount.money()
-	case "DECLINED", "FAILED":
+	case c.failed():
 		fact.Status, fact.Code = provider.StatusFailed, c.Status
 	}
 	return fact, err

@@ -181,3 +181,12 @@ func TestFailuresAreClassified(t *testing.T) {
 	providertest.RequireKind(t, provider.Misconfigured, r.Gateway.Ping(t.Context()))
 	assert.ErrorContains(t, r.Reopen(map[string]json.RawMessage{"certificate_urls": []byte(`["http://127.0.0.1"]`)}), "end in a slash")
 }
+
+func TestADeclinedCaptureDoesNotHideTheOneThatPaid(t *testing.T) {
+	r := newRig(t)
+	attempt := approved(r, sim.OutcomePaid)
+	r.Replace(`"captures":[`, `"captures":[{"id":"FIRST","status":"DECLINED"},`)
+	fact := r.Capture(attempt)
+	assert.Equal(t, provider.StatusPaid, fact.Status)
+	assert.NotEqual(t, "FIRST", fact.ProviderID)
+}

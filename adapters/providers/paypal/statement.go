@@ -17,7 +17,10 @@ import (
 	"payhub/domain/provider"
 )
 
-const searchPageSize = "500"
+const (
+	searchPageSize = "500"
+	maxSearchPages = 2000
+)
 
 // movement is a row of transaction search or of a settlement report. Amounts are positive towards the merchant.
 type movement struct {
@@ -140,6 +143,9 @@ func (g *gateway) search(ctx context.Context, from, until time.Time, emit func(p
 		}
 		if err != nil {
 			return err
+		}
+		if page.TotalPages > maxSearchPages {
+			return fmt.Errorf("the search has %d pages, and at most %d are read", page.TotalPages, maxSearchPages)
 		}
 		if err := page.emit(until, emit); err != nil {
 			return err

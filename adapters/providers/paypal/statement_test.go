@@ -108,3 +108,11 @@ func TestADamagedSettlementReportIsRefused(t *testing.T) {
 }
 
 func FuzzSettlementReports(f *testing.F) { providertest.FuzzFiles(f, paypal.Driver(), report) }
+
+func TestASearchWithoutEndIsRefused(t *testing.T) {
+	r := newRig(t)
+	day := r.NextMorning().AddDays(-1)
+	r.Replace(`"total_pages":`, `"total_pages":99999`)
+	_, err := r.Fetch(day)
+	require.ErrorContains(t, err, "at most 2000")
+}
