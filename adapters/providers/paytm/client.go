@@ -54,7 +54,7 @@ func (a answer) trouble() error {
 	switch code := a.Result.Code; {
 	case code == "330", code == "335", code == "2005":
 		return a.failure(provider.Misconfigured)
-	case code == "501", a.Result.Status == "U":
+	case code == "332", code == "333", code == "501", a.Result.Status == "U":
 		return a.failure(provider.Unknown)
 	default:
 		return nil

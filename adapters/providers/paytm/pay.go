@@ -43,7 +43,7 @@ func (g *gateway) Pay(ctx context.Context, req provider.PayRequest) (provider.St
 	switch {
 	case err != nil:
 		return provider.Started{}, err
-	case a.Result.Code == "2023", a.Result.Code == "325", a.accepted() && a.Token == "": // The order exists, and may be paid.
+	case a.Result.Code == "2023", a.Result.Code == codeDuplicateOrder, a.accepted() && a.Token == "": // The order exists, and may be paid.
 		return provider.Started{}, a.failure(provider.Unknown)
 	case !a.accepted():
 		return provider.Started{}, a.failure(provider.Refused)

@@ -2,6 +2,7 @@ package paytm_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/url"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"payhub/adapters/providers/kit"
 	"payhub/adapters/providers/paytm"
 	"payhub/adapters/providers/paytm/sandbox"
 	"payhub/adapters/providers/providertest"
@@ -101,4 +103,25 @@ func TestARepeatGetsTheSameTokenAndAChangedOneIsNoRefusal(t *testing.T) {
 	req.ReturnURL += "/moved"
 	_, err = r.Gateway.Pay(t.Context(), req)
 	providertest.RequireKind(t, provider.Unknown, err)
+}
+
+func TestNoCodeAboutTheCallFailsAPaymentOrARefund(t *testing.T) {
+	r := newRig(t)
+	attempt := r.Paid(r.Request(price, "", ""))
+	refund := r.RefundOf(attempt, 10000)
+	failWith := func(code string) {
+		r.Rewrite(func(reply *kit.Response) {
+			reply.Body = fmt.Appendf(nil, `{"body":{"resultInfo":{"resultStatus":"TXN_FAILURE","resultCode":%q},"orderId":%q,"refId":%q,"refundId":"1"}}`,
+				code, attempt.Reference, refund.Reference)
+		})
+	}
+	for _, code := range []string{"332", "333"} {
+		failWith(code)
+		_, err := r.Gateway.Query(t.Context(), attempt)
+		providertest.RequireKind(t, provider.Unknown, err)
+	}
+	for _, code := range []string{"617", "626", "629"} {
+		failWith(code)
+		assert.Equal(t, provider.RefundUnknown, r.QueryRefund(refund).Status, code)
+	}
 }

@@ -65,7 +65,7 @@ func (g *gateway) QueryRefund(ctx context.Context, req provider.RefundRequest) (
 		return a.refundFact(provider.RefundSucceeded)
 	case a.Result.Status == statusPending:
 		return a.refundFact(provider.RefundPending)
-	case a.Result.Status == statusFailure:
+	case a.Result.Status == statusFailure && !slices.Contains([]string{"617", "626", "629"}, a.Result.Code): // These speak of a repeat.
 		return a.refundFact(provider.RefundFailed)
 	default:
 		return provider.RefundFact{Status: provider.RefundUnknown}, nil

@@ -10,6 +10,9 @@ const longestPending = 72 * time.Hour
 // codeLapsed, with no payment mode, is an order whose payer never came.
 const codeLapsed = "810"
 
+// codeDuplicateOrder answers an order id that is in use.
+const codeDuplicateOrder = "325"
+
 // The columns of the dashboard's report.
 const (
 	columnID         = "Transaction_ID"

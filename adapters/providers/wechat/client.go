@@ -120,7 +120,13 @@ func failure(resp kit.Response) error {
 		return provider.Errorf(provider.Unknown, "", "WeChat Pay answered HTTP %d", resp.Status)
 	}
 	kind, known := errorKinds[bareCode(body.Code)]
-	if !known && resp.Status/100 == 4 {
+	switch {
+	case known:
+	case resp.Status == http.StatusTooManyRequests:
+		kind = provider.Busy
+	case resp.Status == http.StatusUnauthorized:
+		kind = provider.Misconfigured
+	case resp.Status == http.StatusBadRequest, resp.Status == http.StatusForbidden, resp.Status == http.StatusNotFound:
 		kind = provider.Refused
 	}
 	return provider.Errorf(kind, body.Code, "%s", body.Message)

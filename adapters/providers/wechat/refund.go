@@ -41,7 +41,7 @@ func (r refund) fact() provider.RefundFact {
 	case "CLOSED":
 		fact.Status, fact.Code, fact.Message = provider.RefundFailed, status, "WeChat Pay closed the refund without paying it"
 	case "ABNORMAL":
-		fact.Status, fact.Code, fact.Message = provider.RefundStuck, status, "the payer's card is void or frozen; handle the refund in WeChat Pay's console"
+		fact.Status, fact.Code, fact.Message = provider.RefundStuck, status, "the payer's card cannot take the money; handle the refund in WeChat Pay's console"
 	default:
 		fact.Status, fact.Code = provider.RefundUnknown, status
 	}

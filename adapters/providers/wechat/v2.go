@@ -2,6 +2,7 @@ package wechat
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/aes"
 	"crypto/hmac"
 	"crypto/md5"
@@ -44,7 +45,8 @@ func (g *gateway) readV2(body []byte) (provider.Notification, error) {
 	}
 	t := transaction{AppID: f["appid"], MerchantID: f["mch_id"], OutTradeNo: f["out_trade_no"], ID: f["transaction_id"], State: "PAYERROR"}
 	n := provider.Notification{Type: "v2.payment", Ack: v2Ack}
-	if f["return_code"] == "SUCCESS" && f["result_code"] == "SUCCESS" {
+	// The answer to a v2 query is signed alike, and says SUCCESS of the call also when the order is unpaid.
+	if f["return_code"] == "SUCCESS" && f["result_code"] == "SUCCESS" && cmp.Or(f["trade_state"], "SUCCESS") == "SUCCESS" {
 		n.EventID, t.State = "v2:"+t.ID, "SUCCESS"
 		t.SuccessTime, t.Amount.Currency = parseTime("20060102150405", f["time_end"]).Format(time.RFC3339), money.Currency(f["fee_type"])
 		if t.Amount.Total, err = strconv.ParseInt(f["total_fee"], 10, 64); err != nil {
