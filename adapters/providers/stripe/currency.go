@@ -7,19 +7,14 @@ import (
 	"payhub/domain/provider"
 )
 
-// presentmentCurrencies are those in which Stripe charges cards.
-const presentmentCurrencies = `USD AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BWP BYN BZD
-CAD CDF CHF CLP CNY COP CRC CVE CZK DJF DKK DOP DZD EGP ETB EUR FJD FKP GBP GEL GIP GMD GNF GTQ GYD HKD HNL HTG HUF IDR ILS INR ISK
-JMD JOD JPY KES KGS KHR KMF KRW KWD KYD KZT LAK LBP LKR LRD LSL MAD MDL MGA MKD MMK MNT MOP MUR MVR MWK MXN MYR MZN NAD NGN NIO NOK
-NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SEK SGD SHP SLE SOS SRD SZL THB TJS TND TOP TRY TTD TWD TZS
-UAH UGX UYU UZS VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW`
-
 // exponent is the number of decimals that Stripe gives a currency. It differs from ISO 4217 for ISK and UGX,
 // which have two here and none there, and for MGA, the other way round.
 func exponent(c money.Currency) int {
 	switch c {
 	case "BIF", "CLP", "DJF", "GNF", "JPY", "KMF", "KRW", "MGA", "PYG", "RWF", "VND", "VUV", "XAF", "XOF", "XPF":
 		return 0
+	case "UGX":
+		return ugxExponent
 	case "BHD", "JOD", "KWD", "OMR", "TND":
 		return 3
 	default:

@@ -53,7 +53,7 @@ func (g *gateway) bill(ctx context.Context, invoice *sdk.Invoice) (provider.Bill
 }
 
 // serviceLine is the line that buys time: of those that are no credit, the one that reaches furthest.
-// The invoice's own period_start and period_end are not the service period.
+// Only a line tells that time; the dates on the invoice itself mean something else.
 func (g *gateway) serviceLine(ctx context.Context, invoice *sdk.Invoice) (*sdk.InvoiceLineItem, error) {
 	if invoice.Lines == nil {
 		return nil, nil

@@ -23,6 +23,7 @@ type event struct {
 	ID      string `json:"id"`
 	Type    string `json:"type"`
 	Account string `json:"account"` // Set for a connected account's event.
+	Live    bool   `json:"livemode"`
 	Created int64  `json:"created"`
 	Data    struct {
 		Object eventObject `json:"object"`
@@ -62,7 +63,8 @@ func (g *gateway) ReadNotification(_ context.Context, in provider.Inbound) (prov
 		return provider.Notification{}, errors.New("the body is not a Stripe event")
 	}
 	n := provider.Notification{EventID: e.ID, Type: e.Type, Ack: provider.Reply{ContentType: "application/json", Body: `{"received":true}`}}
-	if e.Account == "" {
+	// Should a test endpoint's secret be listed on a live channel, test payments must not count.
+	if e.Account == "" && e.Live == strings.Contains(g.settings.SecretKey, "_live_") {
 		n.Signals = e.signals()
 	}
 	return n, nil

@@ -158,3 +158,15 @@ func FuzzSignedEvents(f *testing.F) {
 		}
 	})
 }
+
+func TestATestPaymentDoesNotPayALiveChannel(t *testing.T) {
+	settings := `{"secret_key":"rk_live_1","webhook_secrets":["whsec_demo"],"base_url":"http://127.0.0.1:1"}`
+	g, err := stripe.Driver().Open([]byte(settings), kit.Env{HTTP: &http.Client{}, Clock: stoppedClock{}})
+	require.NoError(t, err)
+	for live, signals := range map[string]int{"false": 0, "true": 1} {
+		body := `{"livemode":` + live + "," + eventOf("checkout.session.completed", paidSession)[1:]
+		n, err := g.ReadNotification(t.Context(), withHeader(body, signature(body, "whsec_demo", 0)))
+		require.NoError(t, err)
+		assert.Len(t, n.Signals, signals)
+	}
+}

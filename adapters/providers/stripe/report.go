@@ -32,8 +32,8 @@ func readMovement(r *statement.Record, amountColumn, category string) {
 		category: strings.ToLower(category), at: r.Time(columnCreated), rate: r.Rate("exchange_rate"),
 		gross: money.New(r.Amount(amountColumn, currency), currency), fee: r.OptionalAmount("fee", currency),
 		sourceID: cmp.Or(r.ID(columnSource), r.ID("balance_transaction_id|id")), intentID: r.ID("payment_intent_id"),
-		reference:       r.ID("payment_metadata[" + metaReference + "]|" + metaReference + " (metadata)"),
-		refundReference: r.ID("refund_metadata[" + metaRefund + "]|" + metaRefund + " (metadata)"),
+		reference:       r.ID(columnReference),
+		refundReference: r.ID(columnRefundReference),
 	}
 	switch {
 	case category == "":

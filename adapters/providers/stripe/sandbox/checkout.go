@@ -61,7 +61,7 @@ func (s *simulator) createSession(c *call) sim.Reply {
 	if at, ok := c.integer("expires_at"); ok {
 		expires = time.Unix(at, 0)
 		if left := expires.Sub(s.w.Now()); left < shortestSession || left > longestSession {
-			return invalid("", "expires_at", "expires_at must be from 30 minutes to 24 hours after creation.")
+			return invalid("", "expires_at", "expires_at must be at least 30 minutes and at most 24 hours away.")
 		}
 	}
 	metadata := c.hash("payment_intent_data[metadata]")
