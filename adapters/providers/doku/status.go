@@ -27,7 +27,7 @@ type report struct {
 	Code storeCode `json:"online_to_offline_info"`
 }
 
-// FAILED is not final: SUCCESS may follow.
+// An invoice that FAILED can still be paid.
 var statuses = map[string]provider.Status{
 	"PENDING": provider.StatusPending, "TIMEOUT": provider.StatusPending, "REDIRECT": provider.StatusPending,
 	"SUCCESS": provider.StatusPaid, "REFUNDED": provider.StatusPaid, "FAILED": provider.StatusDeclined, "EXPIRED": provider.StatusClosed,

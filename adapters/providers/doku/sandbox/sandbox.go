@@ -105,7 +105,7 @@ func (s *simulator) Deliver(m sim.Message) (*http.Request, error) {
 
 func (s *simulator) Accepted(status int, _ []byte) bool { return status/100 == 2 }
 
-// RetryGaps put the retries 30 minutes, 6 hours and 12 hours after the first delivery.
+// RetryGaps add up to half an hour, six hours and twelve.
 func (s *simulator) RetryGaps() []time.Duration {
 	return []time.Duration{30 * time.Minute, 5*time.Hour + 30*time.Minute, 6 * time.Hour}
 }

@@ -42,7 +42,7 @@ func (s *simulator) schedule(in paymentInput, trade sim.Trade) sim.Reply {
 		rule{e.Status != "accepted", "BP-DR-60", "the enrollment is not active"},
 		rule{trade.Amount != fixed, "BP-DR-37", "amount_total differs from fixed_amount"},
 		rule{due.DaysSince(s.today()) > 10, "BP-DR-58", "due_date is over 10 days ahead"},
-		// The stricter reading: the UTC date is a day ahead late in the evening.
+		// The stricter reading: late in the evening, UTC has reached the next day.
 		rule{due.DaysSince(civil.DateOf(s.w.Now(), time.UTC)) < 2, "BP-DR-59", "due_date is under 2 days ahead"},
 		rule{due < civil.Date(e.StartDate), "BP-DR-63", "due_date is before start_date"},
 		rule{charged && earlier.State != sim.TradeClosed, "BP-DR-62", "the cycle has a pending or confirmed charge"},
