@@ -112,13 +112,7 @@ type price struct {
 
 func priceOf(m money.Money) price { return price{Amount: m.Decimal(), Currency: string(m.Currency)} }
 
-func (p price) money() (money.Money, error) {
-	c, err := money.ParseCurrency(p.Currency)
-	if err != nil {
-		return money.Money{}, err
-	}
-	return money.ParseDecimal(p.Amount, c)
-}
+func (p price) money() (money.Money, error) { return kit.ParseMoney(p.Amount, p.Currency) }
 
 const compactTime = "20060102T150405Z"
 

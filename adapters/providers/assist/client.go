@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"payhub/adapters/providers/kit"
-	"payhub/domain/money"
 	"payhub/domain/provider"
 )
 
@@ -60,14 +59,6 @@ type operation struct {
 	Date     kit.Trimmed `xml:"operationdate"`
 	Code     kit.Trimmed `xml:"responsecode"`
 	Message  kit.Trimmed `xml:"message"`
-}
-
-func parseMoney(amount, currency kit.Trimmed) (money.Money, error) {
-	c, err := money.ParseCurrency(string(currency))
-	if err != nil {
-		return money.Money{}, fmt.Errorf("%q is not a currency", currency)
-	}
-	return money.ParseDecimal(string(amount), c)
 }
 
 func parseTime(text kit.Trimmed) (time.Time, error) {

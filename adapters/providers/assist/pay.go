@@ -130,7 +130,7 @@ func (g *gateway) fact(o order, held bool) (fact provider.PaymentFact, err error
 		return provider.PaymentFact{Status: provider.StatusDeclined, Code: "test_payment", Message: "a test payment moves no money"}, nil
 	}
 	fact = provider.PaymentFact{Status: provider.StatusPaid, ProviderID: string(o.Bill)}
-	if fact.Amount, err = parseMoney(o.Amount, o.Currency); err != nil {
+	if fact.Amount, err = kit.ParseMoney(o.Amount, o.Currency); err != nil {
 		return fact, err
 	}
 	taken, paidAt, err := o.taken()
@@ -162,7 +162,7 @@ func (o order) taken() (sum money.Money, last time.Time, err error) {
 		if op.Type != counted || op.State != stateSuccess {
 			continue
 		}
-		m, err := parseMoney(op.Amount, op.Currency)
+		m, err := kit.ParseMoney(op.Amount, op.Currency)
 		if err != nil {
 			return sum, last, err
 		}

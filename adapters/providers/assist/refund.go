@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"payhub/adapters/providers/kit"
 	"payhub/domain/provider"
 )
 
@@ -61,7 +62,7 @@ func (op operation) refundFact() (fact provider.RefundFact, err error) {
 		fact.Status, fact.Code, fact.Message = provider.RefundFailed, string(op.Code), string(op.Message)
 	}
 	fact.At, _ = parseTime(op.Date) // A reply to a cancellation has no such date.
-	fact.Amount, err = parseMoney(op.Amount, op.Currency)
+	fact.Amount, err = kit.ParseMoney(op.Amount, op.Currency)
 	return fact, err
 }
 

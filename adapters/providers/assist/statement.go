@@ -118,7 +118,7 @@ func (o order) rows() ([]provider.Row, error) {
 		if kind == provider.RowPayment && op.Currency != o.Currency { // Converted for the payer's card.
 			op.Amount, op.Currency = o.Amount, o.Currency
 		}
-		sum, err := parseMoney(op.Amount, op.Currency)
+		sum, err := kit.ParseMoney(op.Amount, op.Currency)
 		at, badDate := parseTime(op.Date)
 		row := withNames(provider.Row{Kind: kind, Amount: sum.Amount, Currency: sum.Currency, Time: at}, string(o.Number), string(op.Bill))
 		if err := cmp.Or(err, badDate, row.Check()); err != nil {

@@ -3,9 +3,9 @@ package ebanx
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"time"
 
+	"payhub/adapters/providers/kit"
 	"payhub/domain/civil"
 	"payhub/domain/money"
 )
@@ -103,11 +103,7 @@ type refund struct {
 
 // money reads an amount in the payment's currency.
 func (p *payment) money(amount scalar) (money.Money, error) {
-	currency, err := money.ParseCurrency(p.CurrencyExt)
-	if err != nil {
-		return money.Money{}, fmt.Errorf("EBANX gave the currency %q", p.CurrencyExt)
-	}
-	return money.ParseDecimal(string(amount), currency)
+	return kit.ParseMoney(string(amount), p.CurrencyExt)
 }
 
 // scalar is a value that EBANX writes sometimes as a string and sometimes as a number.

@@ -34,6 +34,15 @@ func Unpack[T any](h provider.Handle) T {
 	return v
 }
 
+// ParseMoney reads major units beside a currency's code.
+func ParseMoney[Text ~string](amount, code Text) (money.Money, error) {
+	currency, err := money.ParseCurrency(string(code))
+	if err != nil {
+		return money.Money{}, fmt.Errorf("%q is not a currency", code)
+	}
+	return money.ParseDecimal(string(amount), currency)
+}
+
 // PositiveAmount reads major units that a provider says were paid or refunded.
 func PositiveAmount(text string, currency money.Currency) (money.Money, error) {
 	amount, err := money.ParseDecimal(text, currency)

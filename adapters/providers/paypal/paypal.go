@@ -89,10 +89,4 @@ func toWire(m money.Money) amount {
 	return amount{Currency: string(m.Currency), Value: value}
 }
 
-func (a amount) money() (money.Money, error) {
-	c, err := money.ParseCurrency(a.Currency)
-	if err != nil {
-		return money.Money{}, err
-	}
-	return money.ParseDecimal(a.Value, c)
-}
+func (a amount) money() (money.Money, error) { return kit.ParseMoney(a.Value, a.Currency) }

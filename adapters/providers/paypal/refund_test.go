@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"payhub/adapters/providers/paypal/sandbox"
 	"payhub/adapters/providers/providertest"
@@ -35,13 +34,7 @@ func TestRefundsStopAtWhatWasPaidAndAtTheWindow(t *testing.T) {
 func TestARefundWhoseReplyWasLostIsFoundAndNeverMadeTwice(t *testing.T) {
 	r := newRig(t)
 	refund := r.RefundOf(r.Paid(r.Request(price, "", "")), 300)
-	require.Equal(t, provider.RefundNotFound, r.QueryRefund(refund).Status)
-	r.Fail(sim.OpRefund, sim.FaultLostReply)
-	providertest.RequireKind(t, provider.Unknown, r.RefundError(refund))
-
-	found := r.QueryRefund(refund)
-	assert.Equal(t, provider.RefundSucceeded, found.Status)
-	assert.Equal(t, found, r.Refund(refund))
+	found := r.LoseRefundReply(refund)
 	r.Advance(46 * 24 * time.Hour) // The request id is forgotten.
 	assert.Equal(t, found, r.Refund(refund))
 	refund.SentAt = r.Clock.Now() // Only the invoice id stops this one.

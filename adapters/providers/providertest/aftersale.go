@@ -34,6 +34,18 @@ func (r *Rig) QueryRefund(req provider.RefundRequest) provider.RefundFact {
 	return fact
 }
 
+// LoseRefundReply makes a refund whose reply is lost, and checks that a query and a repeat both find it.
+func (r *Rig) LoseRefundReply(req provider.RefundRequest) provider.RefundFact {
+	r.t.Helper()
+	require.Equal(r.t, provider.RefundNotFound, r.QueryRefund(req).Status)
+	r.Fail(sim.OpRefund, sim.FaultLostReply)
+	RequireKind(r.t, provider.Unknown, r.RefundError(req))
+	found := r.QueryRefund(req)
+	require.Equal(r.t, provider.RefundSucceeded, found.Status)
+	require.Equal(r.t, found, r.Refund(req))
+	return found
+}
+
 // FailRefund has the provider fail a refund that it accepted.
 func (r *Rig) FailRefund(req provider.RefundRequest) {
 	r.t.Helper()
@@ -66,9 +78,7 @@ func (r *Rig) Dispute(attempt provider.Attempt, step sim.DisputeStep) provider.D
 // Fetched is a day's statement as the adapter reads it through the API.
 func (r *Rig) Fetched(day civil.Date) []provider.Row {
 	r.t.Helper()
-	rows, err := Collect(func(emit func(provider.Row) error) error {
-		return r.Gateway.(provider.StatementFetcher).FetchStatement(r.t.Context(), day, emit)
-	})
+	rows, err := r.Fetch(day)
 	require.NoError(r.t, err)
 	return rows
 }

@@ -36,13 +36,7 @@ func TestRefundsStopAtWhatWasPaid(t *testing.T) {
 func TestARefundWhoseReplyWasLostIsFoundAndNeverMadeTwice(t *testing.T) {
 	r := newRig(t)
 	refund := r.RefundOf(r.Paid(r.Request(tenDollars, "", "")), 300)
-	require.Equal(t, provider.RefundNotFound, r.QueryRefund(refund).Status)
-	r.Fail(sim.OpRefund, sim.FaultLostReply)
-	providertest.RequireKind(t, provider.Unknown, r.RefundError(refund))
-
-	found := r.QueryRefund(refund)
-	assert.Equal(t, provider.RefundSucceeded, found.Status)
-	assert.Equal(t, found, r.Refund(refund))
+	found := r.LoseRefundReply(refund)
 	r.Advance(48 * time.Hour) // Stripe has forgotten the key.
 	r.Fail(sim.OpRefundQuery, sim.FaultRateLimit)
 	providertest.RequireKind(t, provider.Unknown, r.RefundError(refund))
