@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"io"
 	"net/http"
 	"strings"
@@ -115,6 +116,10 @@ func checkJSON(body []byte) (fault string) {
 		case b == '}' || b == ']':
 			depth--
 		}
+	}
+	// Also a route that takes no body must not act on a garbled request.
+	if len(bytes.TrimSpace(body)) > 0 && !json.Valid(body) {
+		return "the body is not JSON: " + json.Unmarshal(body, new(json.RawMessage)).Error()
 	}
 	return ""
 }

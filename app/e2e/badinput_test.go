@@ -66,11 +66,11 @@ func TestBadInputIsRefusedAndNeverFails(t *testing.T) {
 
 	w.step("bodies, on every route of the API", func(t *testing.T) {
 		for _, r := range routes {
-			if r.bodySchema() == nil {
-				continue
-			}
 			for name, body := range unfit {
 				requireRefused(t, w.ask(w.admin, r.method, r.address(ids, nil), body), r, name)
+			}
+			if r.bodySchema() == nil {
+				continue // An upload has a limit of its own.
 			}
 			assert.Equal(t, http.StatusRequestEntityTooLarge, w.statusOn(w.startRequest(w.admin, r.method+" "+r.address(ids, nil), web.MaxBodyBytes+1, "")), r)
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -136,4 +137,23 @@ func TestAProviderThatHangsStarvesNoOther(t *testing.T) {
 	})
 	assert.NotContains(t, w.scrape(), `payhub_provider_call_seconds_count{channel="ebanx",status="none"}`, "no hanging call had to end first")
 	assert.Positive(t, value[int](w, "SELECT count(*) FROM outbox WHERE stream = 'INBOX' AND lane = 'ebanx' AND state = 'running'"))
+}
+
+func TestGaugesShowWhatIsStuck(t *testing.T) {
+	w := start(t)
+	w.askRefund(w.paid(order("stripe", 200_000, "USD")), 0)
+	w.fault("wechat", sim.OpPay, sim.FaultLostReply, 1000)
+	w.fault("wechat", sim.OpQuery, sim.FaultError, 1000)
+	w.create(order("wechat", 1000, "CNY"))
+	assert.Contains(t, w.scrape(), `payhub_unknown_attempts{channel="wechat"} 0`, "a young attempt is only being made")
+	w.advance(2 * time.Minute)
+	w.Redis.Stop()
+	scrape := w.scrape()
+	require.NoError(t, w.Redis.Start(t.Context()))
+	for _, line := range []string{
+		`payhub_unknown_attempts{channel="wechat"} 1`, `payhub_unknown_attempts{channel="stripe"} 0`, `payhub_waiting_for_staff{what="refund_approval"} 1`,
+		`payhub_attempts_total{channel="stripe",status="succeeded"} 1`, `payhub_server_up{server="redis"} 0`, `payhub_server_up{server="nats"} 1`,
+	} {
+		assert.True(t, strings.Contains(scrape, line+"\n"), line)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -79,10 +80,16 @@ func TestProductionFromABackup(t *testing.T) {
 
 	w.step("the operator's NATS user reads and replays dead letters, and no more", func(t *testing.T) {
 		w.eventually("the dead letters are shown again", func() bool {
-			output, _ := s.operate("stream", "get", "NOTIFY_APP_DLQ", "1")
+			output, _ := s.operate("nats", "stream", "get", "NOTIFY_APP_DLQ", "1")
 			return strings.Contains(output, "HTTP 410")
 		})
-		output, err := s.operate("request", "payhub.dlq.replay", `{"stream":"NOTIFY_APP_DLQ","all":true}`)
+		if runtime.GOOS == "linux" { // The pager needs a terminal, which util-linux's script gives it.
+			page, err := s.operate("script", "--quiet", "--return", "--command", providertest.Tool(t, "nats")+" stream view NOTIFY_APP_DLQ", os.DevNull)
+			require.NoError(t, err, page)
+			assert.Contains(t, page, "HTTP 410")
+			assert.NotContains(t, page, "Violation")
+		}
+		output, err := s.operate("nats", "request", "payhub.dlq.replay", `{"stream":"NOTIFY_APP_DLQ","all":true}`)
 		require.NoError(t, err, output)
 		assert.Contains(t, output, `{"replayed":2}`)
 		w.eventually("the webhook is delivered", func() bool { return len(w.webhooks(payment.EventPaid, earlier.ID)) == 1 })

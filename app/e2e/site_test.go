@@ -161,13 +161,13 @@ func (s *site) serve(roles, masterKeys string) (app client.Client, stop func()) 
 	return app, stop
 }
 
-// operate runs the nats CLI as the operator.
-func (s *site) operate(args ...string) (string, error) {
-	cmd := exec.CommandContext(s.t.Context(), providertest.Tool(s.t, "nats"), append([]string{
-		"--server", "tls://" + s.natsAddress, "--user", "operator", "--password", operatorPassword, "--timeout", "30s",
-		"--tlsca", s.certificate, "--tlscert", s.certificate, "--tlskey", s.env["PAYHUB_NATS_KEY_FILE"],
-	}, args...)...)
-	cmd.Env = []string{"HOME=" + s.t.TempDir()}
+// operate runs a program with the variables that make the nats CLI the operator.
+func (s *site) operate(program string, args ...string) (string, error) {
+	cmd := exec.CommandContext(s.t.Context(), providertest.Tool(s.t, program), args...)
+	cmd.Env = []string{
+		"HOME=" + s.t.TempDir(), "NATS_URL=tls://" + s.natsAddress, "NATS_USER=operator", "NATS_PASSWORD=" + operatorPassword, "NATS_TIMEOUT=30s",
+		"NATS_CA=" + s.certificate, "NATS_CERT=" + s.certificate, "NATS_KEY=" + s.env["PAYHUB_NATS_KEY_FILE"],
+	}
 	output, err := cmd.CombinedOutput()
 	return string(output), err
 }
