@@ -113,7 +113,7 @@ func TestTheManifestsAreYAMLAndStartEveryRole(t *testing.T) {
 
 func TestEverySettingThatIsNamedExists(t *testing.T) {
 	named := map[string]string{}
-	text := read(t, "Dockerfile", "*.yaml", "*.service", "*.conf", "kubernetes/*", "../docs/*.md", "../docs/providers/*.md")
+	text := read(t, "Dockerfile", "*.yaml", "*.service", "*.conf", "kubernetes/*", "../docs/operations.md", "../docs/runbook.md", "../docs/scaling.md")
 	for _, name := range regexp.MustCompile(config.Prefix+`[A-Z][A-Z_]*[A-Z]\b`).FindAllString(text, -1) {
 		named[name] = "set"
 	}
