@@ -99,11 +99,11 @@ func TestTheManifestsAreYAMLAndStartEveryRole(t *testing.T) {
 	for _, file := range append(files, "compose.yaml") {
 		for decoder := yaml.NewDecoder(strings.NewReader(read(t, file))); ; {
 			var document map[string]yaml.Node
-			if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			err := decoder.Decode(&document)
+			if errors.Is(err, io.EOF) {
 				break
-			} else {
-				require.NoError(t, err, file)
 			}
+			require.NoError(t, err, file)
 		}
 	}
 	for _, role := range []string{"api", "relay", "workers", "scheduler"} {

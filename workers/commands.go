@@ -26,7 +26,7 @@ type command struct {
 func (d *DeadLetters) Serve(ctx context.Context) error {
 	for !d.Broker.Connected() {
 		if sleep(ctx, 250*time.Millisecond); ctx.Err() != nil {
-			return nil
+			return nil //nolint:nilerr // Being stopped is no failure.
 		}
 	}
 	stop, err := d.Broker.Serve(map[string]jetstream.Command{

@@ -90,8 +90,8 @@ func (b *Broker) consume(ctx context.Context, stream string, out chan<- Message)
 			return nil
 		case <-time.After(checkEvery):
 		}
-		if info, err := consumer.Info(ctx); err != nil || !info.Created.Equal(created) {
-			return nil //nolint:nilerr // Starting again reports what is wrong.
+		if info, _ := consumer.Info(ctx); info == nil || !info.Created.Equal(created) {
+			return nil // Starting again reports what is wrong.
 		}
 	}
 }

@@ -101,7 +101,7 @@ func (db *DB) SaveTender(ctx context.Context, t *payment.Tender) error {
 	return db.write(ctx, db.upsert(t))
 }
 
-// Hiding an array in a subquery keeps Postgres from planning anew for each length of it.
+// PaidOrder hides its array in a subquery, which keeps Postgres from planning anew for each length of it.
 func (db *DB) PaidOrder(ctx context.Context, appID string, orders []string) (string, error) {
 	paid, err := db.texts(ctx, `SELECT order_id FROM paid_orders WHERE app_id = $1 AND order_id = ANY ((SELECT $2::text[])::text[]) LIMIT 1`, appID, orders)
 	return strings.Join(paid, ""), err

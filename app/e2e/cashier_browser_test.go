@@ -96,7 +96,7 @@ func TestPayingInABrowser(t *testing.T) {
 		b.backAtShop(p)
 	})
 
-	w.step("by a provider's form", func(t *testing.T) {
+	w.step("by a provider's form", func(*testing.T) {
 		p, b := w.create(w.cashierOrder(49900, "INR")), w.browse(phone)
 		b.open(p.CheckoutURL)
 		b.choose("paytm")

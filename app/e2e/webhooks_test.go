@@ -70,7 +70,7 @@ func TestWebhooks(t *testing.T) {
 		assert.Equal(t, both[0], both[1])
 	})
 
-	w.step("an endpoint that is down for a day still gets it", func(t *testing.T) {
+	w.step("an endpoint that is down for a day still gets it", func(*testing.T) {
 		w.appAnswers(http.StatusBadGateway)
 		p := w.paid(creditsOrder())
 		w.advance(day)

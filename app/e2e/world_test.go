@@ -129,14 +129,14 @@ func do[Out, In any](w *world, c client.Client, method, path string, body In) Ou
 }
 
 // refused sends a request that must be refused with the status and code, and returns the problem.
-func refused[In any](w *world, status int, code string, c client.Client, route string, body In) *client.Error {
+func refused[In any](w *world, status int, code string, c client.Client, route string, body In) client.Error {
 	w.t.Helper()
 	method, path, _ := strings.Cut(route, " ")
 	_, err := client.Do[json.RawMessage](w.t.Context(), c, method, path, body)
 	refusal, ok := errors.AsType[*client.Error](err)
 	require.True(w.t, ok, "%s was not refused: %v", route, err)
 	require.Equal(w.t, []any{status, code}, []any{refusal.Status, refusal.Code}, "%s: %s", route, refusal.Detail)
-	return refusal
+	return *refusal
 }
 
 // eventually waits for a condition. Prefer settle, unless NATS is down or the work is meant to hang.

@@ -243,7 +243,7 @@ func (s *Service) TakeReply(ctx context.Context, link channel.Link, p *Payment, 
 		}
 		return s.Store.Enqueue(ctx, a.checkJob(now.Add(unknownRetry)))
 	case reply.Failure != nil:
-		return nil
+		return nil //nolint:nilerr // The attempt stays as it is, for its next check.
 	}
 	fact := provider.PaymentFact{Status: provider.StatusPending}
 	if reply.Fact != nil {
