@@ -132,7 +132,7 @@ func (s *Stack) claimFolder(freePorts bool) (err error) {
 	if s.state, err = loadState(filepath.Join(s.dir, stateFile), freePorts); err != nil {
 		return err
 	}
-	s.Clock.Advance(s.state.ClockOffset)
+	s.Clock.Restore(s.state.ClockOffset)
 	return os.RemoveAll(filepath.Join(s.dir, infoFile))
 }
 

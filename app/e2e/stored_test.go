@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"flag"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -54,7 +55,7 @@ func TestStoredDatabasesOpenWholeAndTheirJobsFinish(t *testing.T) {
 			for path, answer := range want.Answers {
 				requireHolds(t, path, answer, get[json.RawMessage](w, w.admin, path))
 			}
-			w.advance(max(want.At.Sub(w.Clock.Now()), 0) + time.Minute)
+			w.advance(time.Minute)
 			for _, paymentID := range []string{want.Notified, want.Ungranted} {
 				w.requireGrantedOnce(w.payment(paymentID))
 			}
@@ -96,6 +97,11 @@ func openStored(t *testing.T, release string) (*world, stored) {
 	text, err := os.ReadFile(filepath.Join(dir, "stored.json"))
 	require.NoError(t, err)
 	require.NoError(t, json.Unmarshal(text, &want))
+	// The clock goes on from when the database was saved, however long ago that is.
+	state, err := os.ReadFile(filepath.Join(dir, "state.json"))
+	require.NoError(t, err)
+	state = regexp.MustCompile(`"clock_offset": -?\d+`).ReplaceAll(state, fmt.Appendf(nil, `"clock_offset": %d`, time.Until(want.At)))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "state.json"), state, 0o600))
 	packed, err := os.ReadFile(filepath.Join(dir, "database.sql.gz"))
 	require.NoError(t, err)
 	dump, err := gzip.NewReader(bytes.NewReader(packed))
@@ -111,6 +117,7 @@ func openStored(t *testing.T, release string) (*world, stored) {
 // store plays a short history, stops NATS so that jobs stay in flight, and saves the database.
 func (w *world) store(dir string) {
 	t, want := w.t, stored{Answers: map[string]json.RawMessage{}}
+	w.Clock.Restore(-30 * day) // So that the database is in the past from its first opening on.
 	combined, card := w.combined()
 	w.spend(combined.CustomerID, 10)
 	refunded := w.refunded(combined, 600)

@@ -30,6 +30,9 @@ func (m *Movable) Now() time.Time {
 // Offset is how far the clock is ahead of the wall clock.
 func (m *Movable) Offset() time.Duration { return time.Duration(m.offset.Load()) }
 
+// Restore sets an offset that was saved, before the clock is used.
+func (m *Movable) Restore(offset time.Duration) { m.offset.Store(int64(offset)) }
+
 // Advance moves the clock on by d. It never goes back.
 func (m *Movable) Advance(d time.Duration) { m.offset.Add(int64(max(d, 0))) }
 
