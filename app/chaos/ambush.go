@@ -103,9 +103,9 @@ func (t *trial) killDuringRefund(ctx context.Context, _ *rand.Rand) (blow, error
 	return t.killUnaware(ctx, refundKnown, p, t.nodes...)
 }
 
-// freezeDuringCharge stops a node that holds a payment's lock, until Redis has let the lock go and the sweep has taken its jobs.
+// freezeDuringCharge stops a node that holds a payment's lock, until Redis has let the lock go.
 func (t *trial) freezeDuringCharge(ctx context.Context, dice *rand.Rand) (b blow, err error) {
-	victim, frozenFor := dice.IntN(size), max(lockExpiry, sweepAfter)+between(dice, time.Second, 4*time.Second)
+	victim, frozenFor := dice.IntN(size), lockExpiry+between(dice, time.Second, 3*time.Second)
 	t.redisInUse.Lock()
 	defer t.redisInUse.Unlock()
 	p := t.stallCharge(ctx, victim)

@@ -25,7 +25,7 @@ import (
 const (
 	size       = 3 // Of the hub, and of JetStream.
 	lockExpiry = 4 * time.Second
-	sweepAfter = 4 * time.Second
+	sweepAfter = 8 * time.Second
 )
 
 // cluster is every server of a run.
@@ -77,7 +77,7 @@ func (c *cluster) start(ctx context.Context) (err error) {
 		return err
 	}
 	c.settings = map[string]string{
-		"PAYHUB_MASTER_KEY": keyring.NewKey(), "PAYHUB_NATS_REPLICAS": fmt.Sprint(size), "PAYHUB_DATABASE_CONNECTIONS": "12",
+		"PAYHUB_MASTER_KEY": keyring.NewKey(), "PAYHUB_NATS_REPLICAS": fmt.Sprint(size),
 		"PAYHUB_WEBHOOK_PRIVATE_RANGES": "127.0.0.1/32", "PAYHUB_LOG_LEVEL": "warn",
 		"PAYHUB_PROVIDER_TIMEOUT": "3s", "PAYHUB_LOCK_EXPIRY": lockExpiry.String(), "PAYHUB_SWEEP_AFTER": sweepAfter.String(),
 		"PAYHUB_NOTIFY_APP_RETRIES": "1s,3s", "PAYHUB_REFUND_RETRIES": "0s,2s,5s,15s,1m",

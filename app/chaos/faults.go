@@ -44,9 +44,9 @@ var groups = []struct {
 		{"All hub nodes killed between a refund and its commit", (*trial).killDuringRefund},
 		{"Hub node frozen past its lock's expiry", (*trial).freezeDuringCharge},
 	}},
-	{2, []fault{storeCrashed, {"NATS node killed", (*trial).killNATS}, natsWiped}},
-	{2, []fault{{"Redis flushed", (*trial).flushRedis}, {"Redis stopped", (*trial).stopRedis}}},
-	{5, []fault{{appFailing, (*trial).failApp}}},
+	{5, []fault{storeCrashed, {"NATS node killed", (*trial).killNATS}, natsWiped}},
+	{1, []fault{{"Redis flushed", (*trial).flushRedis}, {"Redis stopped", (*trial).stopRedis}}},
+	{10, []fault{{appFailing, (*trial).failApp}}},
 }
 
 const appFailing = "App's endpoint failing"

@@ -19,7 +19,7 @@ type options struct {
 	Payhub   string        `default:"bin/payhub" type:"existingfile" help:"The binary under test."`
 	Payments int           `default:"5000" help:"Orders for each seed. The storm also lasts until every kind of fault has fired."`
 	Rate     int           `default:"200" help:"The most orders to start in a second."`
-	Calm     time.Duration `default:"6s" help:"The mean pause between two faults of one group."`
+	Calm     time.Duration `default:"5s" help:"The mean pause between two faults of hub nodes. Those of other groups are in proportion."`
 	Patience time.Duration `default:"75s" help:"How long after the storm clients go on retrying, and recoveries are timed."`
 	Limit    time.Duration `default:"1h" help:"Ends the storm early, with fewer orders."`
 }

@@ -44,7 +44,7 @@ func (t *trial) storm(ctx context.Context) error {
 	for logged := time.Now(); raging.Err() == nil && (w.started.Load() < int64(t.Payments) || !t.allFired()); sleep(raging, 100*time.Millisecond) {
 		if time.Since(logged) > 15*time.Second {
 			logged = time.Now()
-			t.logf("%d orders begun, %d under way, %d jobs due, %d faults", w.started.Load(), w.open.Load(), w.backlog.Load(), t.report.blows())
+			t.logf("%d orders begun, %d under way, %d jobs waiting, %d faults", w.started.Load(), w.open.Load(), w.backlog.Load(), t.report.blows())
 		}
 	}
 	calm()

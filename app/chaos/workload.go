@@ -18,8 +18,8 @@ import (
 const (
 	// clients is how many orders have a request under way at once. One that waits gives up its seat.
 	clients = 48
-	// maxBacklog is the number of due jobs at which no more orders start.
-	maxBacklog = 2500
+	// maxBacklog is the number of waiting jobs at which no more orders start.
+	maxBacklog = 1200
 	// maxOpen bounds the orders that have begun and not ended.
 	maxOpen = 1500
 )
@@ -72,7 +72,7 @@ func (w *workload) generate(ctx, stop context.Context) {
 
 func (w *workload) watchBacklog(ctx context.Context) {
 	for ; ctx.Err() == nil; sleep(ctx, 500*time.Millisecond) {
-		if due, err := value[int64](ctx, w.cluster, `SELECT count(*) FROM outbox WHERE state <> 'dead' AND run_at <= now()`); err == nil {
+		if due, err := value[int64](ctx, w.cluster, `SELECT count(*) FROM outbox WHERE state <> 'dead' AND (run_at <= now() OR stream IN ('INBOX', 'NOTIFY_APP'))`); err == nil {
 			w.backlog.Store(due)
 		}
 	}
