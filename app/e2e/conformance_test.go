@@ -42,6 +42,7 @@ var conformance = []struct {
 	{"money after a cancel is returned", (*subject).isPaidAfterCancel},
 	{"an unpaid payment expires and is let go", (*subject).expires},
 	{"all of that reconciles, and a payment that was never heard of is healed", (*subject).reconciles},
+	{"days later, every notification about a payment is still kept", (*subject).keepsNotifications},
 }
 
 // price fits every provider's limits, and needs no approval to refund.
@@ -307,4 +308,10 @@ func (s *subject) reconciles() {
 	if len(settlements) > 0 {
 		assert.Empty(s.t, s.holds(ledger.Clearing(s.channel)))
 	}
+}
+
+func (s *subject) keepsNotifications() {
+	const received = `SELECT count(*) FROM audit_log a WHERE action = 'notification.received' AND payment_id <> ''`
+	assert.Positive(s.t, value[int](s.world, received))
+	assert.Zero(s.t, value[int](s.world, received+` AND NOT EXISTS (SELECT FROM notifications WHERE id = a.object_id)`))
 }

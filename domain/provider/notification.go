@@ -64,7 +64,8 @@ type Signal struct {
 }
 
 // Resolver is asked, after the acknowledgement, about each signal that has a Handle.
-// It may call the provider, and returns the signals to act on instead.
+// It may call the provider, and returns the signals to act on instead. Give SubjectOther only to a signal
+// that leads to no payment: a notification with no other subject is deleted after a day.
 type Resolver interface {
 	Resolve(ctx context.Context, signal Signal) ([]Signal, error)
 }

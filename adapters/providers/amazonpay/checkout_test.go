@@ -37,7 +37,7 @@ func comeBack(t *testing.T, r *providertest.Rig, attempt provider.Attempt, outco
 
 func resolved(t *testing.T, r *providertest.Rig) provider.Signal {
 	t.Helper()
-	signals, err := r.Gateway.(provider.Resolver).Resolve(t.Context(), r.Signal(provider.SubjectOther))
+	signals, err := r.Gateway.(provider.Resolver).Resolve(t.Context(), r.Signal(provider.SubjectPayment))
 	require.NoError(t, err)
 	require.Len(t, signals, 1)
 	return signals[0]

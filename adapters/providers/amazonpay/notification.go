@@ -77,7 +77,8 @@ func (g *gateway) ReadNotification(ctx context.Context, in provider.Inbound) (pr
 	ipn.Type = strings.ToUpper(ipn.Type)
 	n := provider.Notification{EventID: *e.MessageID, Type: ipn.Type}
 	if (ipn.Type == "CHARGE" || ipn.Type == "REFUND") && objectID.MatchString(ipn.ID) {
-		n.Signals = []provider.Signal{{Subject: provider.SubjectOther, Handle: kit.Pack(ipn.subject)}}
+		// Whatever Resolve finds, it belongs to a payment, so the message is kept as long as other records of money.
+		n.Signals = []provider.Signal{{Subject: provider.SubjectPayment, Handle: kit.Pack(ipn.subject)}}
 	}
 	return n, nil
 }
