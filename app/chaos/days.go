@@ -115,11 +115,18 @@ func (t *trial) quiet(ctx context.Context) (bool, error) {
 	return true, nil
 }
 
+// noteStrays witnesses the notifications that are about no payment, before the hub deletes them after a day.
+const noteStrays = `CREATE TABLE IF NOT EXISTS witnessed_strays (LIKE notifications, PRIMARY KEY (id));
+	INSERT INTO witnessed_strays SELECT * FROM notifications WHERE is_stray(signals) ON CONFLICT DO NOTHING`
+
 // advance moves the clock, and returns when all that fell due is done.
 func (t *trial) advance(ctx context.Context, step time.Duration, dice *rand.Rand) error {
 	const periods = `SELECT count(*) FROM periods`
 	before, err := value[int](ctx, t.cluster, periods)
 	if err != nil {
+		return err
+	}
+	if _, err := t.db.Exec(ctx, noteStrays); err != nil {
 		return err
 	}
 	t.clock.Advance(step)

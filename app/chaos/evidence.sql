@@ -53,6 +53,10 @@ UNION ALL SELECT 'gift card', extract(epoch FROM expires_at)::bigint::text, amou
 UNION ALL SELECT 'top-up', w.customer_id, e.amount, w.id FROM wallets w JOIN ledger_entries e ON e.credit = 'wallet:' || w.id
           WHERE w.type = 'balance' AND e.debit = 'issued';
 
+CREATE TABLE evidence.stored AS
+SELECT id, channel, event_id, encode(sha256(body), 'hex') AS digest
+FROM (TABLE notifications UNION ALL SELECT * FROM witnessed_strays w WHERE NOT EXISTS (SELECT FROM notifications WHERE id = w.id)) n;
+
 CREATE TABLE evidence.events AS
 SELECT id, type, created_at AS timestamp, encode(sha256(convert_to(data::text, 'UTF8')), 'hex') AS digest FROM events;
-ANALYZE evidence.charges, evidence.pockets, evidence.effects, evidence.events;
+ANALYZE evidence.charges, evidence.pockets, evidence.effects, evidence.stored, evidence.events;

@@ -35,7 +35,7 @@ var (
 
 // groups strike independently, so faults of different groups overlap. Within one they take turns.
 var groups = []struct {
-	slowness time.Duration // Multiplies the pause between its faults.
+	slowness int // Multiplies the pause between its faults.
 	faults   []fault
 }{
 	{1, []fault{

@@ -54,7 +54,7 @@ var plants = []struct {
 	}},
 	{"no acknowledged notification is lost", func(p *planter) string {
 		return p.sql(`DELETE FROM notifications WHERE id = (
-			SELECT max(id) FROM notifications WHERE event_id IS NOT NULL AND encode(sha256(body), 'hex') IN (SELECT digest FROM evidence.notifications))
+			SELECT max(id) FROM notifications WHERE event_id IS NOT NULL AND NOT is_stray(signals) AND encode(sha256(body), 'hex') IN (SELECT digest FROM evidence.notifications))
 			RETURNING encode(sha256(body), 'hex')`)
 	}},
 	{"each event reached the app, or is a dead letter in its stream", func(p *planter) string {

@@ -52,8 +52,8 @@ WHERE kind <> 'attempt' GROUP BY kind, key HAVING count(*) > 1 OR bool_or(asked)
 -- no acknowledged notification is lost
 SELECT a.channel || ' ' || a.digest
 FROM (SELECT channel, digest, max(event_id) AS event_id, count(*) AS n FROM evidence.notifications GROUP BY 1, 2) a
-LEFT JOIN (SELECT channel, encode(sha256(body), 'hex') AS digest, count(*) AS n, count(event_id) > 0 AS named FROM notifications GROUP BY 1, 2) s USING (channel, digest)
-LEFT JOIN notifications same ON (same.channel, same.event_id) = (a.channel, a.event_id)
+LEFT JOIN (SELECT channel, digest, count(*) AS n, count(event_id) > 0 AS named FROM evidence.stored GROUP BY 1, 2) s USING (channel, digest)
+LEFT JOIN evidence.stored same ON (same.channel, same.event_id) = (a.channel, a.event_id)
 WHERE same.id IS NULL AND NOT coalesce(s.named OR s.n >= a.n, false);
 
 -- each event reached the app, or is a dead letter in its stream

@@ -28,7 +28,7 @@ func (t *trial) storm(ctx context.Context) error {
 		striking.Add(1)
 		breaking.Go(func() error {
 			defer striking.Done()
-			return t.harass(ctx, raging, t.dice(^uint64(i)), group.slowness*t.Calm, group.faults, func(name string, b blow) {
+			return t.harass(ctx, raging, t.dice(^uint64(i)), time.Duration(group.slowness)*t.Calm, group.faults, func(name string, b blow) {
 				breaking.Go(func() error {
 					if err := t.recover(patient, name, b); err == nil || patient.Err() == nil {
 						return err
@@ -70,7 +70,7 @@ func (t *trial) harass(ctx, raging context.Context, dice *rand.Rand, calm time.D
 		for _, i := range dice.Perm(len(faults)) {
 			for fired := false; !fired; {
 				if sleep(raging, between(dice, calm/2, calm*3/2)); raging.Err() != nil {
-					return nil
+					return nil //nolint:nilerr // The storm is over.
 				}
 				b, err := faults[i].strike(t, ctx, dice)
 				if err != nil {
