@@ -114,13 +114,14 @@ type Depth struct {
 func (t Table) Depths(ctx context.Context, streams []string, now time.Time) ([]Depth, error) {
 	var depths []Depth
 	err := t.DB.NewRaw(`
-		SELECT s.stream, due.n + out.n AS due, least(due.oldest, out.oldest) AS oldest_due, out.dead
-		FROM unnest(ARRAY[?]) AS s (stream),
-		LATERAL (SELECT count(*) AS n, min(run_at) AS oldest FROM outbox WHERE state = 'pending' AND stream = s.stream AND run_at <= ?) AS due,
-		LATERAL (
-			SELECT count(*) FILTER (WHERE state <> 'dead') AS n, min(run_at) FILTER (WHERE state <> 'dead') AS oldest,
+		WITH work AS MATERIALIZED (
+			SELECT stream, count(*) FILTER (WHERE state <> 'dead') AS due, min(run_at) FILTER (WHERE state <> 'dead') AS oldest_due,
 			       count(*) FILTER (WHERE state = 'dead') AS dead
-			FROM outbox WHERE state <> 'pending' AND stream = s.stream) AS out`, bun.List(streams), now).Scan(ctx, &depths)
+			FROM (SELECT stream, state, run_at FROM outbox WHERE state = 'pending' AND stream IN (?0) AND run_at <= ?1
+				UNION ALL SELECT stream, state, run_at FROM outbox WHERE state <> 'pending') AS jobs
+			GROUP BY stream)
+		SELECT stream, coalesce(due, 0) AS due, oldest_due, coalesce(dead, 0) AS dead
+		FROM unnest(ARRAY[?0]) WITH ORDINALITY AS s (stream, n) LEFT JOIN work USING (stream) ORDER BY n`, bun.List(streams), now).Scan(ctx, &depths)
 	return depths, err
 }
 
