@@ -4,6 +4,8 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -32,6 +34,8 @@ type Relay struct {
 	Now        func() time.Time
 	// Wake tells of new due jobs, which saves waiting for the next poll.
 	Wake <-chan struct{}
+
+	claimed atomic.Int64 // Since the last vacuum.
 }
 
 // Run relays until ctx ends. Failures are logged and tried again: the jobs are safe in Postgres.
@@ -39,6 +43,9 @@ func (r *Relay) Run(ctx context.Context) {
 	poll, sweep := time.NewTicker(pollEvery), time.NewTicker(r.SweepAfter/4)
 	defer poll.Stop()
 	defer sweep.Stop()
+	var vacuuming sync.WaitGroup
+	defer vacuuming.Wait()
+	vacuuming.Go(func() { r.vacuum(ctx) })
 	resting := map[string]time.Time{}
 	for ctx.Err() == nil {
 		more, err := r.relay(context.WithoutCancel(ctx), resting)
@@ -88,6 +95,7 @@ func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (bool, 
 	if err != nil || len(jobs) == 0 {
 		return false, err
 	}
+	r.claimed.Add(int64(len(jobs)))
 	slices.SortFunc(jobs, func(a, b Job) int { return int(a.ID - b.ID) })
 
 	var done, refused []Job
