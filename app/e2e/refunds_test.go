@@ -256,6 +256,16 @@ func TestRefundsAtTheProvider(t *testing.T) {
 		assert.Empty(t, w.deadLetters())
 	})
 
+	w.step("the refusal of a resend does not fail a refund that may have been made", func(t *testing.T) {
+		p := w.paid(order("amazonpay", 1000, "USD"))
+		w.fault("amazonpay", sim.OpNotify, sim.FaultDrop, 1)
+		w.fault("amazonpay", sim.OpRefund, sim.FaultLostReply, 1)
+		w.fault("amazonpay", sim.OpRefund, sim.FaultDecline, 1)
+		r := w.askRefund(p, 400)
+		w.advance(time.Hour)
+		assert.Equal(t, []any{refund.Succeeded, int64(400), 1}, []any{w.refund(r.ID).Status, w.payment(p.ID).AmountRefunded, w.books(p.Latest()).Refunds})
+	})
+
 	w.step("a refund made in the dashboard is booked against its own attempt", func(t *testing.T) {
 		for channel, currency := range map[string]string{"stripe": "USD", "alipay": "CNY", "wechat": "CNY", "ebanx": "BRL", "paypal": "USD"} {
 			p := w.pay(w.try(w.create(order(channel, 1000, currency)), channel))

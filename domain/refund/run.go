@@ -141,6 +141,7 @@ type call struct {
 	part     Part // As it was before this try.
 	req      provider.RefundRequest
 	first    bool // No earlier send can have reached the provider.
+	doubtful bool // The provider could not tell whether an earlier send was carried out.
 	trail    []audit.Record
 }
 
@@ -168,12 +169,14 @@ func (c *call) send(ctx context.Context) error {
 	if err == nil {
 		return c.take(ctx, fact)
 	}
-	switch kind := provider.Classify(err).Kind; kind {
-	case provider.Refused:
+	switch kind := provider.Classify(err).Kind; {
+	case c.doubtful: // It may refuse because the money has already gone back.
+		return c.fail(ctx, errors.New(c.link.Explain(err)), false)
+	case kind == provider.Refused:
 		return c.record(ctx, func(ctx context.Context, f *file, r *Refund, p *Part) error {
 			return cmp.Or(c.abandon(ctx, f, p, Failed, c.link.Explain(err)), c.save(ctx, f, r, p))
 		})
-	case provider.WindowClosed:
+	case kind == provider.WindowClosed:
 		return c.record(ctx, func(ctx context.Context, f *file, r *Refund, p *Part) error {
 			return c.makeManual(ctx, f, r, p, c.link.Explain(err))
 		})
@@ -201,6 +204,7 @@ func (c *call) inquire(ctx context.Context) error {
 		if at := c.link.NextRefundTime(now); at.After(now) {
 			return cmp.Or(c.Store.Audit(ctx, c.trail...), job.Later(at))
 		}
+		c.doubtful = fact.Status == provider.RefundUnknown
 		return c.send(ctx)
 	default:
 		return c.fail(ctx, errUnknown, false)
