@@ -35,6 +35,7 @@ func measureIntake(r *rig) {
 	}
 	check(json.Unmarshal(s.stripe.Settings(), &settings))
 
+	peer.exec(`CREATE ROLE postgres`) // The engine's migrations name it.
 	port := must(local.FreePort(0))
 	r.spawn(exec.Command("node", "app/bench/peers/sync-engine/server.mjs", peer.url, fmt.Sprint(port), settings.Secrets[0]))
 	engine := client.Client{URL: "http://" + local.Address(port)}

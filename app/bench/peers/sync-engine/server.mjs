@@ -1,6 +1,9 @@
 // stripe-sync-engine behind the least HTTP server that can carry it. Usage: node server.mjs DATABASE_URL PORT SECRET
 import { createServer } from "node:http";
-import { StripeSync, runMigrations } from "@supabase/stripe-sync-engine";
+import { createRequire } from "node:module";
+
+// Its ES module cannot find its migrations.
+const { StripeSync, runMigrations } = createRequire(import.meta.url)("@supabase/stripe-sync-engine");
 
 const [databaseUrl, port, secret] = process.argv.slice(2);
 await runMigrations({ databaseUrl, schema: "stripe", logger: { info() {}, error: console.error } });
