@@ -3,6 +3,9 @@ PREFIX  ?= $(HOME)/.local
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X payhub/app/hub.Version=$(VERSION)'
 TOOLS    = $(CURDIR)/bin/tools
 
+# Property tests repeat exactly. 0 draws a new seed each time.
+export RAPID_SEED ?= 1
+
 .PHONY: help run build install test chaos lint tools docs bench dist
 
 help: ## List the targets

@@ -18,7 +18,7 @@ func TestEveryTryKeepsToTheCentralBanksRules(t *testing.T) {
 		cycle := civil.Cycle{Anchor: civil.Date("2017-08-01").AddDays(rapid.IntRange(0, 1000).Draw(t, "anchor")), Every: rapid.SampledFrom(intervals).Draw(t, "every")}
 		r := provider.Renewal{Terms: provider.Terms{Cycle: cycle, FirstDue: cycle.Nth(1)}, Due: cycle.Nth(rapid.IntRange(1, 6).Draw(t, "period"))}
 		now := r.Due.Start(brasilia).Add(time.Duration(rapid.IntRange(-12*24, 9*24).Draw(t, "hours")) * time.Hour)
-		onTime := civil.DateOf(now, brasilia) <= r.Due.AddDays(-3)
+		onTime := now.Before(r.Due.AddDays(-3).At(21, 0, brasilia)) // Requests after 21:00 wait for the next day.
 
 		var debits []civil.Date
 		for {
