@@ -59,6 +59,7 @@ func TestDevCarriesOnAfterBeingKilled(t *testing.T) {
 	assert.Equal(t, "paid", p.Status, "the simulator's books and the poll both survived")
 
 	// The line that it printed works as it is pasted.
+	providertest.Tool(t, "curl")
 	require.NoError(t, second.stop(syscall.SIGTERM))
 	third := n.startDev()
 	line := regexp.MustCompile(`curl .*`).FindString(second.welcome.String())
