@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"payhub/adapters/providers/providertest"
 )
 
 func TestMain(m *testing.M) {
@@ -19,9 +21,7 @@ func TestMain(m *testing.M) {
 
 // TestThePromiseHoldsUnderEveryFault is a short run. Its cluster then serves to show that the checker can fail.
 func TestThePromiseHoldsUnderEveryFault(t *testing.T) {
-	if _, err := exec.LookPath("redis-server"); err != nil && os.Getenv("CI") == "" {
-		t.Skip("this test needs redis-server")
-	}
+	providertest.Tool(t, "redis-server")
 	dir := t.TempDir()
 	binary := filepath.Join(dir, "payhub")
 	output, err := exec.Command("go", "build", "-o", binary, "payhub/app/payhub").CombinedOutput()
