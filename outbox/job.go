@@ -2,7 +2,8 @@
 // A row is written in its caller's transaction and lives until its work is done; the broker only carries its id.
 //
 //	pending ─relay─► published ─lease─► running ─► deleted
-//	   ▲                 │                 ├─► dead ─replay─┐
+//	   ▲                 │                 ├◄► parked
+//	   │                 │                 ├─► dead ─replay─┐
 //	   └──── sweep ──────┴─ retry, sweep ──┴────────────────┘
 package outbox
 
@@ -22,6 +23,7 @@ const (
 	Pending   State = "pending"
 	Published State = "published"
 	Running   State = "running"
+	Parked    State = "parked" // Due, and waiting for room in its lane.
 	Dead      State = "dead"
 )
 
@@ -50,29 +52,40 @@ type Job struct {
 type Statement struct {
 	SQL  string
 	Args []any
+	// Many, where there is one, does the same for many rows, with an array for each parameter.
+	Many string
 }
 
 // Insert enqueues a job. One that exists already is brought forward; one that is running or dead
 // runs again, because its reason is newer than that run.
 func Insert(j Job) Statement {
-	return Statement{`
-		INSERT INTO outbox (stream, kind, object_id, related_id, app_id, lane, run_at, trace, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
-		ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
-			run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
-			tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
-			state = 'pending', generation = outbox.generation + 1`,
-		[]any{j.Stream, j.Kind, j.ObjectID, j.RelatedID, j.AppID, j.Lane, j.RunAt, j.Trace, j.CreatedAt}}
+	const into = `INSERT INTO outbox (stream, kind, object_id, related_id, app_id, lane, run_at, trace, created_at) `
+	const again = ` ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
+		run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
+		tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
+		state = 'pending', generation = outbox.generation + 1`
+	return Statement{
+		SQL: into + `VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)` + again,
+		Many: into + `SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]), unnest($6::text[]),
+			unnest($7::timestamptz[]), unnest($8::text[]), unnest($9::timestamptz[])` + again,
+		Args: []any{j.Stream, j.Kind, j.ObjectID, j.RelatedID, j.AppID, j.Lane, j.RunAt, j.Trace, j.CreatedAt},
+	}
 }
 
 // Delete drops a job that is no longer needed, whatever its state.
 func Delete(j Job) Statement {
-	return Statement{`DELETE FROM outbox WHERE object_id = $1 AND kind = $2 AND related_id = $3`, []any{j.ObjectID, j.Kind, j.RelatedID}}
+	return Statement{
+		SQL: `DELETE FROM outbox WHERE object_id = $1 AND kind = $2 AND related_id = $3`,
+		Many: `DELETE FROM outbox WHERE object_id = ANY ((SELECT $1::text[])::text[])
+			AND (object_id, kind, related_id) IN (SELECT unnest((SELECT $1::text[])), unnest((SELECT $2::text[])), unnest((SELECT $3::text[]))) IS TRUE`,
+		Args: []any{j.ObjectID, j.Kind, j.RelatedID},
+	}
 }
 
 // Finish removes leased jobs whose work is done, in the transaction that records their effect.
 // Run it last: whoever enqueues a job holds its object's lock first.
 func Finish(jobs []Job) Statement {
-	return Statement{`DELETE FROM outbox WHERE ` + stillLeased, leases(jobs)}
+	return Statement{SQL: `DELETE FROM outbox WHERE ` + stillLeased, Args: leases(jobs)}
 }
 
 // stillLeased picks the jobs that leases names, unless they were handed out or enqueued again since.

@@ -14,6 +14,9 @@ const (
 	pollEvery = 200 * time.Millisecond
 	// restAfterFailure is how long a stream that is full or unreachable is left alone.
 	restAfterFailure = 500 * time.Millisecond
+	// Every step of a batch costs about the same for one job as for many. So after a claim the relay lets the
+	// next batch gather, for longer the busier it is. A lone job is not kept waiting.
+	gatherPerJob, gatherAtMost = time.Millisecond, 10 * time.Millisecond
 )
 
 // Broker carries jobs to their workers.
@@ -48,7 +51,7 @@ func (r *Relay) Run(ctx context.Context) {
 	vacuuming.Go(func() { r.vacuum(ctx) })
 	resting := map[string]time.Time{}
 	for ctx.Err() == nil {
-		more, err := r.relay(context.WithoutCancel(ctx), resting)
+		claimed, err := r.relay(context.WithoutCancel(ctx), resting)
 		if err != nil {
 			slog.WarnContext(ctx, "the relay will try again", "error", err)
 			for _, stream := range r.Streams {
@@ -56,8 +59,10 @@ func (r *Relay) Run(ctx context.Context) {
 			}
 		}
 		again := r.Wake
-		if more {
+		if claimed >= claimBatch {
 			again = closed
+		} else {
+			time.Sleep(min(time.Duration(claimed-1)*gatherPerJob, gatherAtMost))
 		}
 		select {
 		case <-ctx.Done():
@@ -83,17 +88,17 @@ func (r *Relay) sweep(ctx context.Context) {
 	}
 }
 
-// relay publishes one batch, and reports whether more may be due.
-func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (bool, error) {
+// relay publishes one batch, and counts its jobs.
+func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (int, error) {
 	streams := slices.DeleteFunc(slices.Clone(r.Streams), func(s string) bool { return time.Now().Before(resting[s]) })
 	if len(streams) == 0 || !r.Broker.Connected() {
-		return false, nil
+		return 0, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
 	defer cancel()
 	jobs, err := r.Table.claim(ctx, streams, r.Now())
 	if err != nil || len(jobs) == 0 {
-		return false, err
+		return 0, err
 	}
 	r.claimed.Add(int64(len(jobs)))
 	slices.SortFunc(jobs, func(a, b Job) int { return int(a.ID - b.ID) })
@@ -113,5 +118,5 @@ func (r *Relay) relay(ctx context.Context, resting map[string]time.Time) (bool, 
 	if len(done) > 0 && err == nil {
 		err = r.Table.Remove(ctx, done)
 	}
-	return len(jobs) >= claimBatch, err
+	return len(jobs), err
 }

@@ -3,9 +3,7 @@ package workers
 import (
 	"cmp"
 	"context"
-	"math/rand/v2"
 	"slices"
-	"time"
 
 	"payhub/outbox"
 )
@@ -13,70 +11,114 @@ import (
 const (
 	// localBatch is how many local jobs share a transaction.
 	localBatch = 32
-	// laneWait is how long a job waits in memory for its lane before it goes back to Postgres.
-	laneWait    = time.Second
-	maxDeferral = 5 * time.Minute
+	// laneDepth is the most jobs that wait in memory for one lane.
+	laneDepth = 256
 )
 
-// lane holds the jobs that wait on one outside party. A lane may always run one job and never more than
-// half the pool's, and what it cannot start soon goes back to Postgres. So a slow party holds up only itself.
+// lane holds the jobs that wait on one outside party. A lane may always run one job and never more than half the pool's.
+// Jobs that do not fit in it are parked in Postgres, and fetched from there as it moves. So a slow party holds up only itself.
 type lane struct {
-	waiting    []outbox.Job
-	running    int
-	movedAt    time.Time     // When it last started a job.
-	pace       time.Duration // How long its jobs take.
-	deferredTo time.Time
+	waiting []outbox.Job
+	running int
+	behind  bool // It has parked jobs.
+	asked   bool // Intake is fetching some of them.
+}
+
+// refill asks intake for a lane's parked jobs.
+type refill struct {
+	lane string
+	jobs int
+}
+
+// arrival is what intake has leased or learnt.
+type arrival struct {
+	jobs     []outbox.Job
+	refilled string   // The lane whose refill this answers, if any.
+	behind   []string // Lanes that have parked jobs.
 }
 
 type finished struct {
 	lane    string
 	results []result
-	took    time.Duration
 }
 
-// dispatch runs leased jobs until leased is closed and those that it started have ended.
-func (p *Pool) dispatch(ctx context.Context, leased <-chan []outbox.Job, results chan<- result) {
-	lanes, done, running := map[string]*lane{}, make(chan finished), 0
-	tick := time.NewTicker(laneWait / 4)
-	defer tick.Stop()
-	for leased != nil || running > 0 {
+type lanes map[string]*lane
+
+func (ls lanes) named(name string) *lane {
+	ls[name] = cmp.Or(ls[name], &lane{})
+	return ls[name]
+}
+
+// depth is each lane's share of half the pool's room. The other half keeps the stream moving, however many lanes are stuck.
+func (ls lanes) depth() int { return max(min(laneDepth, maxHeld/2/max(len(ls), 1)), 1) }
+
+// dispatch runs leased jobs until arrivals is closed and those that it started have ended.
+func (p *Pool) dispatch(ctx context.Context, arrivals <-chan arrival, refills chan<- refill, results chan<- result) {
+	all, done, running := lanes{}, make(chan finished), 0
+	handBack := func(state outbox.State, jobs ...outbox.Job) {
+		for _, j := range jobs {
+			j.State = state
+			results <- result{job: j}
+		}
+	}
+	for arrivals != nil || running > 0 {
 		select {
-		case jobs, open := <-leased:
+		case a, open := <-arrivals:
 			if !open {
-				leased = nil
+				arrivals = nil
 			}
-			slices.SortFunc(jobs, func(a, b outbox.Job) int { return cmp.Compare(a.ID, b.ID) })
-			for _, j := range jobs {
-				lanes[j.Lane] = cmp.Or(lanes[j.Lane], &lane{})
-				lanes[j.Lane].waiting = append(lanes[j.Lane].waiting, j)
-			}
+			handBack(outbox.Parked, all.admit(a)...)
 		case f := <-done:
-			l := lanes[f.lane]
-			running, l.running, l.pace = running-1, l.running-1, (3*cmp.Or(l.pace, f.took)+f.took)/4
+			running--
+			all[f.lane].running--
 			for _, r := range f.results {
 				results <- r
 			}
-		case <-tick.C:
 		}
 
-		for name, l := range lanes {
-			for leased != nil && len(l.waiting) > 0 && p.mayStart(name, l, running) {
+		depth := all.depth()
+		for name, l := range all {
+			for arrivals != nil && len(l.waiting) > 0 && p.mayStart(name, l, running) {
 				jobs := p.take(l)
-				running, l.running, l.movedAt = running+1, l.running+1, time.Now()
-				go func() {
-					began := time.Now()
-					done <- finished{lane: name, results: p.run(ctx, jobs), took: time.Since(began)}
-				}()
+				running, l.running = running+1, l.running+1
+				go func() { done <- finished{lane: name, results: p.run(ctx, jobs)} }()
 			}
-			for _, j := range p.overflow(name, l, leased == nil) {
-				j.State = outbox.Pending
-				results <- result{job: j}
+			switch {
+			case arrivals == nil:
+				handBack(outbox.Pending, l.waiting...)
+				l.waiting = nil
+			case name != "" && len(l.waiting) > depth:
+				handBack(outbox.Parked, l.waiting[depth:]...)
+				l.waiting = l.waiting[:depth:depth]
+			case l.behind && !l.asked && len(l.waiting) <= depth/2 && len(refills) < cap(refills):
+				l.asked = true
+				refills <- refill{lane: name, jobs: depth - len(l.waiting)}
 			}
-			if l.running == 0 && len(l.waiting) == 0 {
-				delete(lanes, name)
+			if l.running == 0 && len(l.waiting) == 0 && !l.behind && !l.asked {
+				delete(all, name)
 			}
 		}
 	}
+}
+
+// admit puts jobs in their lanes. It returns the new ones that must queue behind those that are parked.
+func (ls lanes) admit(a arrival) (late []outbox.Job) {
+	if a.refilled != "" {
+		l := ls.named(a.refilled)
+		l.behind, l.asked = false, false
+	}
+	for _, name := range a.behind {
+		ls.named(name).behind = true
+	}
+	slices.SortFunc(a.jobs, func(a, b outbox.Job) int { return cmp.Compare(a.ID, b.ID) })
+	for _, j := range a.jobs {
+		if l := ls.named(j.Lane); l.behind && a.refilled == "" && len(l.waiting) >= ls.depth()/2 {
+			late = append(late, j)
+		} else {
+			l.waiting = append(l.waiting, j)
+		}
+	}
+	return late
 }
 
 func (p *Pool) mayStart(name string, l *lane, running int) bool {
@@ -94,31 +136,5 @@ func (p *Pool) take(l *lane) []outbox.Job {
 	}
 	jobs := l.waiting[:n:n]
 	l.waiting = l.waiting[n:]
-	return jobs
-}
-
-// overflow removes the waiting jobs that should go back to Postgres, spaced out at the lane's own pace.
-func (p *Pool) overflow(name string, l *lane, stopping bool) []outbox.Job {
-	if len(l.waiting) == 0 || (name == "" && !stopping) {
-		return nil
-	}
-	gap := max(l.pace, time.Since(l.movedAt)) / time.Duration(max(l.running, 1))
-	keep := min(int(laneWait/max(gap, 1)), len(l.waiting))
-	if time.Since(l.movedAt) > laneWait || stopping {
-		keep = 0
-	}
-	jobs := l.waiting[keep:]
-	l.waiting = l.waiting[:keep:keep]
-	now := p.Clock.Now()
-	for i := 0; i < len(jobs) && !stopping; i++ {
-		if l.deferredTo.Before(now) {
-			l.deferredTo = now.Add(laneWait)
-		}
-		if jobs[i].RunAt = l.deferredTo.Add(gap); jobs[i].RunAt.Sub(now) > maxDeferral {
-			jobs[i].RunAt = now.Add(maxDeferral/2 + rand.N(maxDeferral/2))
-		} else {
-			l.deferredTo = jobs[i].RunAt
-		}
-	}
 	return jobs
 }

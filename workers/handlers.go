@@ -5,6 +5,7 @@ package workers
 import (
 	"context"
 
+	"payhub/adapters/postgres"
 	"payhub/domain/channel"
 	"payhub/domain/dispute"
 	"payhub/domain/entitlement"
@@ -25,6 +26,8 @@ type Handler struct {
 	// Local says that Run uses only Postgres. Such jobs run many to a transaction, which also removes them.
 	// Others call out with no transaction open, and are removed after the one that records the answer.
 	Local bool
+	// ReadAhead, when set, fetches at once what a batch of local jobs will read one by one.
+	ReadAhead func(db *postgres.DB, ctx context.Context, objectIDs []string) error
 	// Dead, when set, is told of a job whose tries have run out.
 	Dead func(ctx context.Context, j outbox.Job) error
 }
@@ -46,7 +49,8 @@ type Services struct {
 // Handlers maps each kind of job to its use case.
 func Handlers(s Services) map[job.Kind]Handler {
 	return map[job.Kind]Handler{
-		job.SettleGrants:        {Run: on(s.Entitlements.Settle), Local: true},
+		job.SettleGrants:        {Run: on(s.Entitlements.Settle), Local: true, ReadAhead: (*postgres.DB).ReadAheadToSettle},
+		job.ApplyNotification:   {Run: on(s.Inbox.Process), Local: true, ReadAhead: (*postgres.DB).ReadAheadToApply},
 		job.RefundExcess:        {Run: on(s.Refunds.ReturnExcess), Local: true},
 		job.ProcessNotification: {Run: on(s.Inbox.Process)},
 		job.CheckAttempt:        {Run: on(s.Payments.Check)},

@@ -2,7 +2,6 @@ package workers
 
 import (
 	"context"
-	"log/slog"
 	"sync"
 	"time"
 
@@ -43,8 +42,9 @@ type Pool struct {
 	Meter       Meter
 	Clock       clock.Clock
 
-	room chan struct{}
-	held sync.Map // Each leased job, by its lease.
+	room   chan struct{}
+	parked chan struct{} // Has intake look for lanes with parked jobs.
+	held   sync.Map      // Each leased job, by its lease.
 }
 
 // lease tells apart two runs of one job, which overlap when it is enqueued again while it runs.
@@ -59,82 +59,24 @@ func (p *Pool) Run(ctx context.Context) {
 	stop := context.AfterFunc(ctx, func() { time.AfterFunc(p.DrainTimeout, abort) })
 	defer stop()
 
-	p.room = make(chan struct{}, maxHeld)
-	messages, leased, results := make(chan jetstream.Message, leaseBatch), make(chan []outbox.Job), make(chan result, maxHeld)
+	p.room, p.parked = make(chan struct{}, maxHeld), make(chan struct{}, 1)
+	p.lookForParked()
+	messages, refills := make(chan jetstream.Message, leaseBatch), make(chan refill, leaseBatch)
+	arrivals, results := make(chan arrival), make(chan result, maxHeld)
 	var loops sync.WaitGroup
 	loops.Go(func() { p.Broker.Consume(ctx, string(p.Stream), messages) })
 	loops.Go(func() {
-		defer close(leased)
-		p.intake(ctx, work, messages, leased)
+		defer close(arrivals)
+		p.intake(ctx, work, messages, refills, arrivals)
 	})
 	loops.Go(func() {
 		defer close(results)
-		p.dispatch(work, leased, results)
+		p.dispatch(work, arrivals, refills, results)
 	})
 	loops.Go(func() { p.report(work, results) })
 	loops.Wait()
 	for len(messages) > 0 {
 		(<-messages).Nak()
-	}
-}
-
-// intake turns messages into leases. A message is acked as soon as its job is leased, because from then on
-// Postgres knows who has the job, and the sweep calls it back if this process dies.
-func (p *Pool) intake(ctx, work context.Context, messages <-chan jetstream.Message, leased chan<- []outbox.Job) {
-	for {
-		var batch []jetstream.Message
-		select {
-		case p.room <- struct{}{}:
-		case <-ctx.Done():
-			return
-		}
-		select {
-		case m := <-messages:
-			batch = append(batch, m)
-		case <-ctx.Done():
-			return
-		}
-		// This loop alone fills room and drains messages, so neither step can block.
-		for len(batch) < leaseBatch && len(messages) > 0 && len(p.room) < maxHeld {
-			p.room <- struct{}{}
-			batch = append(batch, <-messages)
-		}
-		jobs, err := p.lease(work, batch)
-		p.free(len(batch) - len(jobs))
-		if err != nil {
-			slog.WarnContext(ctx, "could not lease jobs", "stream", p.Stream, "error", err)
-			sleep(ctx, outageWait)
-		} else if len(jobs) > 0 {
-			leased <- jobs
-		}
-	}
-}
-
-func (p *Pool) lease(ctx context.Context, batch []jetstream.Message) ([]outbox.Job, error) {
-	ids := make([]int64, len(batch))
-	for i, m := range batch {
-		ids[i] = m.JobID
-	}
-	jobs, err := p.DB.Outbox().Lease(ctx, string(p.Stream), ids)
-	for _, m := range batch {
-		if err != nil {
-			m.Nak()
-		} else {
-			m.Ack()
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	for _, j := range jobs {
-		p.held.Store(leaseOf(j), j)
-	}
-	return jobs, nil
-}
-
-func (p *Pool) free(n int) {
-	for range n {
-		<-p.room
 	}
 }
 

@@ -8,6 +8,9 @@ import (
 	"payhub/outbox"
 )
 
+// While more than a few jobs are under way, a result waits a moment for others to be saved with.
+const gatherAbove, gatherFor = 4, 10 * time.Millisecond
+
 // report saves results in batches, and renews the leases of the jobs that have none yet.
 func (p *Pool) report(ctx context.Context, results <-chan result) {
 	renew := time.NewTicker(p.RenewEvery)
@@ -19,6 +22,9 @@ func (p *Pool) report(ctx context.Context, results <-chan result) {
 		case first, open := <-results:
 			if !open {
 				return
+			}
+			if len(p.room) > gatherAbove {
+				time.Sleep(gatherFor)
 			}
 			batch := []result{first}
 			for len(results) > 0 && len(batch) < maxHeld {
@@ -39,7 +45,7 @@ func (p *Pool) report(ctx context.Context, results <-chan result) {
 
 func (p *Pool) save(ctx context.Context, batch []result) error {
 	var done, returned, dead []outbox.Job
-	due := false
+	due, parked := false, false
 	for _, r := range batch {
 		switch j := r.job; {
 		case r.removed:
@@ -47,6 +53,8 @@ func (p *Pool) save(ctx context.Context, batch []result) error {
 			done = append(done, j)
 		case j.State == outbox.Dead:
 			returned, dead = append(returned, j), append(dead, j)
+		case j.State == outbox.Parked:
+			returned, parked = append(returned, j), true
 		default:
 			returned, due = append(returned, j), due || !j.RunAt.After(p.Clock.Now())
 		}
@@ -64,6 +72,9 @@ func (p *Pool) save(ctx context.Context, batch []result) error {
 	p.DeadLetters.show(ctx, dead)
 	if due {
 		p.DB.WakeRelay()
+	}
+	if parked {
+		p.lookForParked()
 	}
 	return nil
 }

@@ -46,15 +46,7 @@ func (p *Pool) run(ctx context.Context, jobs []outbox.Job) []result {
 	handler, began := p.handler(jobs[0]), time.Now()
 	var err error
 	if handler.Local {
-		slices.SortFunc(jobs, func(a, b outbox.Job) int { return cmp.Compare(a.ObjectID, b.ObjectID) }) // One order of locks.
-		err = p.DB.InTx(ctx, func(ctx context.Context) error {
-			for _, j := range jobs {
-				if err := call(ctx, handler.Run, j); err != nil {
-					return err
-				}
-			}
-			return p.DB.FinishJobs(ctx, jobs)
-		})
+		err = p.DB.InTx(ctx, func(ctx context.Context) error { return p.runLocal(ctx, handler, jobs) })
 	} else {
 		err = call(ctx, handler.Run, jobs[0])
 	}
@@ -70,6 +62,25 @@ func (p *Pool) run(ctx context.Context, jobs []outbox.Job) []result {
 		results = append(results, result{job: j, removed: handler.Local && err == nil})
 	}
 	return results
+}
+
+func (p *Pool) runLocal(ctx context.Context, handler Handler, jobs []outbox.Job) error {
+	slices.SortFunc(jobs, func(a, b outbox.Job) int { return cmp.Compare(a.ObjectID, b.ObjectID) }) // One order of locks.
+	if handler.ReadAhead != nil && len(jobs) > 1 {
+		objectIDs := make([]string, len(jobs))
+		for i, j := range jobs {
+			objectIDs[i] = j.ObjectID
+		}
+		if err := handler.ReadAhead(p.DB, ctx, objectIDs); err != nil {
+			return err
+		}
+	}
+	for _, j := range jobs {
+		if err := call(ctx, handler.Run, j); err != nil {
+			return err
+		}
+	}
+	return p.DB.FinishJobs(ctx, jobs)
 }
 
 func call(ctx context.Context, run func(context.Context, outbox.Job) error, j outbox.Job) (err error) {

@@ -10,7 +10,7 @@ import (
 func (db *DB) Audit(ctx context.Context, records ...audit.Record) error {
 	return db.within(ctx, func(t *tx) error {
 		for i := range records {
-			t.last = append(t.last, insertRow(db, "audit_log", &records[i]))
+			t.last = append(t.last, insertRow(db, "audit_log", &records[i]).as(insertRecord, ""))
 		}
 		return nil
 	})

@@ -67,6 +67,8 @@ func newDB(cfg Config, url string) (*DB, error) {
 	}
 	for name, value := range map[string]string{
 		"application_name": "payhub", "client_encoding": "UTF8", "standard_conforming_strings": "on", "jit": "off",
+		// Prepared statements look rows up by key, so planning them for each set of values would gain nothing.
+		"plan_cache_mode": "force_generic_plan",
 		// A frozen node must not keep its row locks, nor a runaway query its connection.
 		"idle_in_transaction_session_timeout": "20s", "statement_timeout": "30s",
 	} {
@@ -114,17 +116,26 @@ func (db *DB) WakeRelay() {
 	}
 }
 
-// replan drops a connection's plans now and then. One that was made while a table was nearly empty reads all of it,
-// and would otherwise last until the next ANALYZE, however fast the table grows.
+// replan drops a connection's plans each time its uses have doubled, and at least every minute. A plan that was made
+// while a table was nearly empty reads all of it, and would otherwise last until the next ANALYZE, however fast the table grows.
 func replan(ctx context.Context, c *pgx.Conn) error {
-	const key, every = "planned", 5 * time.Second
 	data := c.PgConn().CustomData()
-	if planned, _ := data[key].(time.Time); time.Since(planned) < every {
+	plans, ok := data["plans"].(*planAge)
+	if !ok {
+		plans = &planAge{usesThen: 50, madeAt: time.Now()}
+		data["plans"] = plans
+	}
+	if plans.uses++; plans.uses < 2*plans.usesThen && time.Since(plans.madeAt) < time.Minute {
 		return nil
 	}
-	data[key] = time.Now()
+	plans.usesThen, plans.madeAt = max(plans.uses, 50), time.Now()
 	if c.PgConn().Exec(ctx, "DISCARD PLANS").Close() != nil {
 		return driver.ErrBadConn
 	}
 	return nil
+}
+
+type planAge struct {
+	uses, usesThen int
+	madeAt         time.Time
 }

@@ -16,23 +16,24 @@ func ofCustomer[T any](db *DB, c entitlement.Customer) *bun.SelectQuery {
 }
 
 func (db *DB) LockCustomer(ctx context.Context, c entitlement.Customer) error {
-	return db.write(ctx, db.bun.NewRaw(`SELECT pg_advisory_xact_lock(hashtextextended(?, 0))`, c.AppID+" "+c.ID))
+	return db.writePrepared(ctx, prepare(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, c.AppID+" "+c.ID))
 }
 
 func (db *DB) InsertGrants(ctx context.Context, grants ...*entitlement.Grant) error {
 	inserts := make([]statement, len(grants))
 	for i, g := range grants {
-		inserts[i] = insertRow(db, "grants", g)
+		inserts[i] = insertRow(db, "grants", g).as(insertGrant, "")
 	}
 	return db.writePrepared(ctx, inserts...)
 }
 
 func (db *DB) UpdateGrant(ctx context.Context, g *entitlement.Grant) error {
+	delete(aheadOf(ctx).debtFree, entitlement.Customer{AppID: g.AppID, ID: g.CustomerID})
 	return db.writePrepared(ctx, updateRow(db, g, ""))
 }
 
 func (db *DB) InsertCorrection(ctx context.Context, c entitlement.Correction) error {
-	return db.write(ctx, db.insert(&c))
+	return db.writePrepared(ctx, insertRow(db, "corrections", &c))
 }
 
 func (db *DB) grantsOfPayment(paymentID string) *bun.SelectQuery {
@@ -59,6 +60,9 @@ func (db *DB) LockCurrentGrants(ctx context.Context, c entitlement.Customer, kin
 }
 
 func (db *DB) LockDebtors(ctx context.Context, c entitlement.Customer) ([]*entitlement.Grant, error) {
+	if aheadOf(ctx).debtFree[c] {
+		return nil, nil
+	}
 	return rows[entitlement.Grant](ctx, db, "WHERE customer_id = $1 AND app_id = $2 AND debt > 0 ORDER BY id"+locked, c.ID, c.AppID)
 }
 

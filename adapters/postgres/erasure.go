@@ -58,11 +58,11 @@ const scrubbing = `
 		RETURNING object_id
 	) UPDATE notifications SET body = NULL WHERE id IN (SELECT object_id FROM scrubbed);
 	UPDATE notifications n SET body = NULL
-	WHERE id IN (SELECT object_id FROM outbox WHERE kind = ?5) AND EXISTS (
+	WHERE id IN (SELECT object_id FROM outbox WHERE stream = ?5) AND EXISTS (
 		SELECT FROM attempts a WHERE payment_id = ANY (?0) AND a.channel = n.channel
 			AND (strpos(n.signals::text, reference) > 0 OR strpos(n.signals::text, nullif(provider_id, '')) > 0))`
 
 func (db *DB) Scrub(ctx context.Context, r privacy.Records) error {
 	// Payees are cached like any secret.
-	return db.writeSetup(ctx, db.ofRecords(r, scrubbing, r.AtProviders, refund.PayeeSecret(""), job.ProcessNotification.Name))
+	return db.writeSetup(ctx, db.ofRecords(r, scrubbing, r.AtProviders, refund.PayeeSecret(""), job.Inbox))
 }

@@ -22,6 +22,8 @@ var ErrUnavailable = errors.New("the database is unavailable")
 // refusals gives the constraints that callers can run into. Each one's name is its problem's code.
 var refusals = map[string]struct{ field, message string }{
 	"order_exists":        {"order_id", "already has a payment"},
+	"order_already_paid":  {"order_id", "another payment has paid the order"},
+	"payment_changed":     {"", "the payment has changed meanwhile"},
 	"refund_conflict":     {"refund_no", "was used for another refund"},
 	"refund_too_large":    {"amount", "is more than is left to refund"},
 	"request_conflict":    {"request_id", "was used for another credit or amount"},

@@ -8,7 +8,7 @@ import (
 )
 
 func (db *DB) InsertEvent(ctx context.Context, e event.Event) error {
-	return db.writePrepared(ctx, insertRow(db, "events", &e))
+	return db.writePrepared(ctx, insertRow(db, "events", &e).as(insertEvent, ""))
 }
 
 func (db *DB) Event(ctx context.Context, appID, id string) (event.Event, error) {
@@ -40,7 +40,7 @@ func (db *DB) ListEvents(ctx context.Context, f event.Filter, r page.Request) (p
 }
 
 func (db *DB) InsertDelivery(ctx context.Context, d event.Delivery) error {
-	return db.writePrepared(ctx, insertRow(db, "deliveries", &d))
+	return db.writePrepared(ctx, insertRow(db, "deliveries", &d).as(insertDelivery, ""))
 }
 
 func (db *DB) Endpoints(ctx context.Context, appID string) ([]event.Endpoint, error) {

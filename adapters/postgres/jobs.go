@@ -41,7 +41,7 @@ func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {
 	return db.within(ctx, func(t *tx) error {
 		for _, j := range jobs {
 			t.jobs = slices.DeleteFunc(t.jobs, sameWork(j))
-			t.last = append(t.last, statement{Statement: outbox.Delete(outbox.Job{Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related})})
+			t.last = append(t.last, statement{Statement: outbox.Delete(outbox.Job{Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related})}.as(deleteJob, ""))
 		}
 		return nil
 	})

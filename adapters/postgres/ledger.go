@@ -11,7 +11,7 @@ func (db *DB) Post(ctx context.Context, entries ...ledger.Entry) error {
 	return db.within(ctx, func(t *tx) error {
 		for _, e := range entries {
 			if e.Amount != 0 {
-				t.last = append(t.last, insertRow(db, "ledger_entries", &e))
+				t.last = append(t.last, insertRow(db, "ledger_entries", &e).as(insertEntry, ""))
 			}
 		}
 		return nil

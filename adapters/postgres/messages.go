@@ -11,14 +11,20 @@ import (
 )
 
 func (db *DB) InsertNotification(ctx context.Context, n inbox.Notification) error {
-	return db.writePrepared(ctx, insertRow(db, "notifications", &n))
+	return db.writePrepared(ctx, insertRow(db, "notifications", &n).as(insertNotification, ""))
 }
 
 func (db *DB) Notification(ctx context.Context, id string) (inbox.Notification, error) {
+	if n := aheadOf(ctx).notifications[id]; n != nil {
+		return *n, nil
+	}
 	return deref(row[inbox.Notification](ctx, db, "notification", "WHERE id = $1", id))
 }
 
 func (db *DB) FindAttempt(ctx context.Context, channel string, s provider.Signal) (*payment.Attempt, error) {
+	if a, ok := aheadOf(ctx).attempts[s.Reference]; ok && a.Channel == channel {
+		return &a, nil
+	}
 	for _, way := range []struct{ condition, name string }{
 		{"reference = $2", s.Reference},
 		{"provider_id = $2 AND provider_id <> ''", s.ProviderID},

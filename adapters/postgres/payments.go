@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uptrace/bun"
-
 	"payhub/domain/page"
 	"payhub/domain/payment"
 )
@@ -53,7 +51,7 @@ func (db *DB) Payment(ctx context.Context, appID, id string) (*payment.Payment, 
 }
 
 func (db *DB) LockPayment(ctx context.Context, appID, id string) (*payment.Payment, error) {
-	return db.lockPayment(ctx, inApp, id, appID)
+	return db.lockPayment(ctx, aheadOf(ctx).take(appID, id), inApp, id, appID)
 }
 
 func (db *DB) PaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
@@ -61,7 +59,15 @@ func (db *DB) PaymentByReference(ctx context.Context, reference string) (*paymen
 }
 
 func (db *DB) LockPaymentByReference(ctx context.Context, reference string) (*payment.Payment, error) {
-	return db.lockPayment(ctx, ofAttempt, reference)
+	a := aheadOf(ctx)
+	return db.lockPayment(ctx, a.take("", a.attempts[reference].PaymentID), ofAttempt, reference)
+}
+
+var unchanged = newCheck(`SELECT refuse('payment_changed') FROM (SELECT $1::text, $2::bigint) AS known (id, version)
+	WHERE NOT EXISTS (SELECT FROM payments WHERE id = known.id AND version = known.version` + locked + `)`)
+
+func (db *DB) LockUnchanged(ctx context.Context, p *payment.Payment) error {
+	return db.writePrepared(ctx, unchanged.of(p.ID, p.Version).as(checkPayment, ""))
 }
 
 func (db *DB) PaymentByOrder(ctx context.Context, appID, orderID string) (*payment.Payment, error) {
@@ -81,41 +87,24 @@ func (db *DB) ListPayments(ctx context.Context, f payment.Filter, r page.Request
 }
 
 func (db *DB) InsertPayment(ctx context.Context, p *payment.Payment) error {
-	return db.writePrepared(ctx, insertRow(db, "payments", p))
+	return db.writePrepared(ctx, insertRow(db, "payments", p).as(insertPayment, ""))
 }
 
 func (db *DB) UpdatePayment(ctx context.Context, p *payment.Payment) error {
 	p.Version++
-	return db.writePrepared(ctx, updateRow(db, p, "status amount_paid amount_refunded method payer tender_count version paid_at granted_at"))
+	return db.writePrepared(ctx, updateRow(db, p, "status amount_paid amount_refunded method payer tender_count version paid_at granted_at").as(updatePayment, p.ID))
 }
 
 func (db *DB) InsertAttempt(ctx context.Context, a *payment.Attempt) error {
-	return db.writePrepared(ctx, insertRow(db, "attempts", a))
+	return db.writePrepared(ctx, insertRow(db, "attempts", a).as(insertAttempt, ""))
 }
 
 func (db *DB) UpdateAttempt(ctx context.Context, a *payment.Attempt) error {
-	return db.writePrepared(ctx, updateRow(db, a, ""))
+	return db.writePrepared(ctx, updateRow(db, a, "").as(updateAttempt, a.Reference))
 }
 
 func (db *DB) SaveTender(ctx context.Context, t *payment.Tender) error {
 	return db.write(ctx, db.upsert(t))
-}
-
-// PaidOrder hides its array in a subquery, which keeps Postgres from planning anew for each length of it.
-func (db *DB) PaidOrder(ctx context.Context, appID string, orders []string) (string, error) {
-	paid, err := db.texts(ctx, `SELECT order_id FROM paid_orders WHERE app_id = $1 AND order_id = ANY ((SELECT $2::text[])::text[]) LIMIT 1`, appID, orders)
-	return strings.Join(paid, ""), err
-}
-
-func (db *DB) ClaimOrders(ctx context.Context, p *payment.Payment) (bool, error) {
-	orders := p.AllOrders()
-	claimed, err := db.texts(ctx, `
-		INSERT INTO paid_orders (order_id, app_id, payment_id) SELECT unnest($1::text[]), $2::text, $3::text
-		ON CONFLICT DO NOTHING RETURNING order_id`, orders, p.AppID, p.ID)
-	if err != nil || len(claimed) == len(orders) || len(claimed) == 0 {
-		return len(claimed) > 0, err
-	}
-	return false, db.write(ctx, db.bun.NewRaw(`DELETE FROM paid_orders WHERE app_id = ? AND order_id IN (?)`, p.AppID, bun.List(claimed)))
 }
 
 func (db *DB) LastMethod(ctx context.Context, appID, customerID string) (string, error) {

@@ -23,7 +23,9 @@ import (
 // statement is SQL with parameters, which is prepared, or without, which is sent as it is.
 type statement struct {
 	outbox.Statement
-	err error
+	err  error
+	rank rank
+	row  string
 	// take is given each row that a prepared statement returns.
 	take func(*pgtype.Map, []pgconn.FieldDescription, [][]byte) error
 }
@@ -31,6 +33,7 @@ type statement struct {
 // shape is a prepared statement for one model.
 type shape struct {
 	sql    string
+	many   string
 	fields []*schema.Field
 }
 
@@ -50,19 +53,48 @@ func shapeOf[T any](db *DB, name string, build func(*schema.Table) shape) shape 
 	return s.(shape)
 }
 
+// join writes format for each field. NAME is its column, PARAM its parameter, and ARRAY that parameter as an array.
 func join(fields []*schema.Field, format string) string {
 	parts := make([]string, len(fields))
 	for i, f := range fields {
-		parts[i] = strings.NewReplacer("NAME", string(f.SQLName), "PARAM", fmt.Sprint("$", i+1)).Replace(format)
+		param := fmt.Sprint("$", i+1)
+		parts[i] = strings.NewReplacer("NAME", string(f.SQLName), "PARAM", param, "ARRAY", param+"::"+sqlType(f.IndirectType)+"[]").Replace(format)
 	}
 	return strings.Join(parts, ", ")
+}
+
+// sqlType is the type as which a field is sent.
+func sqlType(t reflect.Type) string {
+	switch kind := t.Kind(); {
+	case kind == reflect.String:
+		return "text"
+	case kind >= reflect.Int && kind <= reflect.Int64:
+		return "bigint"
+	case kind == reflect.Bool:
+		return "boolean"
+	case t == reflect.TypeFor[time.Time]():
+		return "timestamptz"
+	case t == reflect.TypeFor[[]byte]():
+		return "bytea"
+	default:
+		return "json"
+	}
 }
 
 // insertRow inserts a model into a table.
 func insertRow[T any](db *DB, table string, model *T) statement {
 	return bind(model, shapeOf[T](db, "insert", func(t *schema.Table) shape {
 		fields := slices.DeleteFunc(slices.Clone(t.Fields), func(f *schema.Field) bool { return f.AutoIncrement })
-		return shape{fmt.Sprintf("INSERT INTO %s (%s) VALUES (%s)", table, join(fields, "NAME"), join(fields, "PARAM")), fields}
+		into := fmt.Sprintf("INSERT INTO %s (%s) ", table, join(fields, "NAME"))
+		return shape{sql: into + "VALUES (" + join(fields, "PARAM") + ")", many: into + "SELECT " + join(fields, "unnest(ARRAY)"), fields: fields}
+	}))
+}
+
+// upsertRow inserts a model, or replaces the row with its key.
+func upsertRow[T any](db *DB, model *T) statement {
+	return bind(model, shapeOf[T](db, "upsert", func(t *schema.Table) shape {
+		return shape{fields: t.Fields, sql: fmt.Sprintf("INSERT INTO %s (%s) VALUES (%s) ON CONFLICT (%s) DO UPDATE SET %s",
+			t.SQLName, join(t.Fields, "NAME"), join(t.Fields, "PARAM"), t.PKs[0].SQLName, join(t.DataFields, "NAME = excluded.NAME"))}
 	}))
 }
 
@@ -70,13 +102,19 @@ func insertRow[T any](db *DB, table string, model *T) statement {
 func updateRow[T any](db *DB, model *T, columns string) statement {
 	return bind(model, shapeOf[T](db, "update "+columns, func(t *schema.Table) shape {
 		fields := slices.DeleteFunc(slices.Clone(t.DataFields), func(f *schema.Field) bool { return columns != "" && !slices.Contains(strings.Fields(columns), f.Name) })
-		return shape{fmt.Sprintf("UPDATE %s SET %s WHERE %s = $%d", t.SQLName, join(fields, "NAME = PARAM"), t.PKs[0].SQLName, len(fields)+1), append(fields, t.PKs[0])}
+		key, last := t.PKs[0].SQLName, len(fields)+1
+		return shape{
+			sql: fmt.Sprintf("UPDATE %s SET %s WHERE %s = $%d", t.SQLName, join(fields, "NAME = PARAM"), key, last),
+			many: fmt.Sprintf("UPDATE %s SET %s FROM unnest((SELECT $%d::text[])) WITH ORDINALITY AS given (key, nth) WHERE %s = given.key",
+				t.SQLName, join(fields, "NAME = (ARRAY)[nth]"), last, key),
+			fields: append(fields, t.PKs[0]),
+		}
 	}))
 }
 
 // bind takes the model's values as they are now, because the statement is sent later.
 func bind[T any](model *T, s shape) statement {
-	bound := statement{Statement: outbox.Statement{SQL: s.sql, Args: make([]any, len(s.fields))}}
+	bound := statement{Statement: outbox.Statement{SQL: s.sql, Many: s.many, Args: make([]any, len(s.fields))}}
 	row := reflect.ValueOf(model).Elem()
 	for i, f := range s.fields {
 		value := row.FieldByIndex(f.Index)

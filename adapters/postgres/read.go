@@ -26,7 +26,7 @@ func (db *DB) read(ctx context.Context, queries ...statement) error {
 // selectInto appends models of type T to a slice. rest is what follows the table's name.
 func selectInto[T any](db *DB, into *[]*T, rest string, args ...any) statement {
 	s := shapeOf[T](db, rest, func(t *schema.Table) shape {
-		return shape{fmt.Sprintf("SELECT %s FROM %s %s", join(t.Fields, "NAME"), t.SQLName, rest), t.Fields}
+		return shape{sql: fmt.Sprintf("SELECT %s FROM %s %s", join(t.Fields, "NAME"), t.SQLName, rest), fields: t.Fields}
 	})
 	return statement{Statement: outbox.Statement{SQL: s.sql, Args: args}, take: func(types *pgtype.Map, columns []pgconn.FieldDescription, values [][]byte) error {
 		model := new(T)

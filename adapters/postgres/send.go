@@ -19,6 +19,10 @@ import (
 
 func plain(text string) statement { return statement{Statement: outbox.Statement{SQL: text}} }
 
+func prepare(text string, args ...any) statement {
+	return statement{Statement: outbox.Statement{SQL: text, Args: args}}
+}
+
 func (s statement) prepared() bool { return s.Args != nil }
 
 // like is a statement without parameters that travels the way its neighbour does.
@@ -33,6 +37,7 @@ func like(neighbour statement, text string) statement {
 // send runs statements in order, with one round trip for each run of prepared or of plain ones.
 // Outside BEGIN and COMMIT, Postgres makes each such run a transaction.
 func send(ctx context.Context, conn *sql.Conn, statements []statement) error {
+	statements = merge(statements)
 	return conn.Raw(func(driver any) error {
 		c := driver.(*stdlib.Conn).Conn()
 		for len(statements) > 0 {
@@ -133,7 +138,7 @@ func (db *DB) commitInGroup(statements []statement) error {
 }
 
 // impatient keeps a member that waits for someone's lock from holding up the others.
-var impatient = statement{Statement: outbox.Statement{SQL: `SELECT set_config('lock_timeout', $1, true)`, Args: []any{(100 * time.Millisecond).String()}}}
+var impatient = prepare(`SELECT set_config('lock_timeout', $1, true)`, (100 * time.Millisecond).String())
 
 func (db *DB) commitGroups() {
 	for g := &db.groups; ; {

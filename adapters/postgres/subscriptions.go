@@ -33,19 +33,19 @@ func (db *DB) ListPlans(ctx context.Context, appID string, r page.Request) (page
 }
 
 func (db *DB) InsertSubscription(ctx context.Context, s *subscription.Subscription) error {
-	return db.write(ctx, db.insert(s))
+	return db.writePrepared(ctx, insertRow(db, "subscriptions", s))
 }
 
 func (db *DB) UpdateSubscription(ctx context.Context, s *subscription.Subscription) error {
-	return db.write(ctx, db.update(s))
+	return db.writePrepared(ctx, updateRow(db, s, ""))
 }
 
 func (db *DB) Subscription(ctx context.Context, appID, id string) (*subscription.Subscription, error) {
-	return ref[subscription.Subscription](ctx, db, "subscription", byID[subscription.Subscription](db, appID, id))
+	return row[subscription.Subscription](ctx, db, "subscription", "WHERE id = "+inApp, id, appID)
 }
 
 func (db *DB) LockSubscription(ctx context.Context, appID, id string) (*subscription.Subscription, error) {
-	return ref[subscription.Subscription](ctx, db, "subscription", byID[subscription.Subscription](db, appID, id).For(forUpdate))
+	return row[subscription.Subscription](ctx, db, "subscription", "WHERE id = "+inApp+locked, id, appID)
 }
 
 func (db *DB) StandingSubscription(ctx context.Context, c entitlement.Customer, product string) (*subscription.Subscription, error) {
@@ -68,9 +68,11 @@ func (db *DB) HadTrial(ctx context.Context, c entitlement.Customer, product stri
 	return len(ids) > 0, err
 }
 
-func (db *DB) RecentPeriods(ctx context.Context, subscriptionID string, since time.Time) ([]*subscription.Period, error) {
-	return all[*subscription.Period](ctx, db, from[subscription.Period](db).Where("subscription_id = ?", subscriptionID).
-		Where("status = 'open' OR refund_due OR ends_at > ?", since).Order("number"))
+func (db *DB) PeriodsAndMandates(ctx context.Context, subscriptionID string, since time.Time) (periods []*subscription.Period, mandates []*subscription.Mandate, err error) {
+	err = db.read(ctx,
+		selectInto(db, &periods, "WHERE subscription_id = $1 AND (status = 'open' OR refund_due OR ends_at > $2) ORDER BY number", subscriptionID, since),
+		selectInto(db, &mandates, "WHERE subscription_id = $1 ORDER BY created_at", subscriptionID))
+	return periods, mandates, err
 }
 
 func (db *DB) ListPeriods(ctx context.Context, subscriptionID string, r page.Request) (page.List[*subscription.Period], error) {
@@ -80,15 +82,11 @@ func (db *DB) ListPeriods(ctx context.Context, subscriptionID string, r page.Req
 }
 
 func (db *DB) SavePeriod(ctx context.Context, p *subscription.Period) error {
-	return db.write(ctx, db.insert(p).On("CONFLICT (payment_id) DO UPDATE"))
-}
-
-func (db *DB) Mandates(ctx context.Context, subscriptionID string) ([]*subscription.Mandate, error) {
-	return all[*subscription.Mandate](ctx, db, from[subscription.Mandate](db).Where("subscription_id = ?", subscriptionID).Order("created_at"))
+	return db.writePrepared(ctx, upsertRow(db, p))
 }
 
 func (db *DB) SaveMandate(ctx context.Context, m *subscription.Mandate) error {
-	return db.write(ctx, db.insert(m).On("CONFLICT (reference) DO UPDATE"))
+	return db.writePrepared(ctx, upsertRow(db, m))
 }
 
 func (db *DB) FindMandate(ctx context.Context, channel, reference, providerID string) (subscriptionID, mandate string, err error) {
@@ -102,6 +100,5 @@ func (db *DB) FindMandate(ctx context.Context, channel, reference, providerID st
 }
 
 func (db *DB) LockGrantsOfSubscription(ctx context.Context, subscriptionID string, since time.Time) ([]*entitlement.Grant, error) {
-	return all[*entitlement.Grant](ctx, db, from[entitlement.Grant](db).
-		Where("subscription_id = ? AND greatest(held_until, term_ends_at) >= ?", subscriptionID, since).Order("id").For(forUpdate))
+	return rows[entitlement.Grant](ctx, db, "WHERE subscription_id = $1 AND greatest(held_until, term_ends_at) >= $2 ORDER BY id"+locked, subscriptionID, since)
 }

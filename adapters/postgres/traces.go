@@ -9,9 +9,11 @@ import (
 )
 
 // lockPayment also has the jobs that follow from a change to an open payment carry on the trace that created it,
-// whichever notification or poll made the change. The payment's expiry job holds that trace.
-func (db *DB) lockPayment(ctx context.Context, id string, args ...any) (*payment.Payment, error) {
-	p, err := db.payment(ctx, id, locked, args...)
+// whichever notification or poll made the change. The payment's expiry job holds that trace. p is nil unless it was read ahead.
+func (db *DB) lockPayment(ctx context.Context, p *payment.Payment, id string, args ...any) (_ *payment.Payment, err error) {
+	if p == nil {
+		p, err = db.payment(ctx, id, locked, args...)
+	}
 	span, t := tracing.Current(ctx), txOf(ctx)
 	if err != nil || t == nil || span.TraceID() == "" {
 		return p, err

@@ -28,6 +28,7 @@ type tx struct {
 	jobsDue      bool
 	changesSetup bool
 	detour       detour
+	ahead        ahead
 }
 
 type txKey struct{}
@@ -41,7 +42,7 @@ func txOf(ctx context.Context) *tx {
 func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 	if t := txOf(ctx); t != nil {
 		err := fn(ctx)
-		if err == nil && len(t.queued) > 0 {
+		if err == nil && len(t.queued) > 0 && !t.ahead.inBatch() {
 			// Sent now, so that a broken constraint is this use case's error.
 			err = db.flush(ctx, t)
 		}
@@ -63,7 +64,7 @@ func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 func (db *DB) commit(ctx context.Context, t *tx) (err error) {
 	t.queued = append(t.queued, t.last...)
 	for _, j := range t.jobs {
-		t.queued = append(t.queued, statement{Statement: outbox.Insert(j)})
+		t.queued = append(t.queued, statement{Statement: outbox.Insert(j)}.as(insertJob, j.ObjectID+" "+j.Kind+" "+j.RelatedID))
 	}
 	switch somePlain := slices.ContainsFunc(t.queued, func(s statement) bool { return !s.prepared() }); {
 	case t.conn == nil && len(t.queued) == 0:

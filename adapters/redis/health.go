@@ -3,6 +3,7 @@ package redis
 import (
 	"context"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -12,6 +13,9 @@ import (
 
 // The window slides in buckets. They are named by the hub's clock, and Redis's own expiry only tidies up.
 const bucket = 10 * time.Second
+
+// sendAfter is how long other nodes may miss a change in a channel's health.
+const sendAfter = 50 * time.Millisecond
 
 func (c *client) healthKeys(channel string) []string {
 	newest := c.clock.Now().Unix() / int64(bucket.Seconds())
@@ -27,6 +31,7 @@ func probeKey(channel string) string { return "payhub:probe:" + channel }
 
 // Sample implements routing.Health.
 func (c *client) Sample(ctx context.Context, channel string) (s routing.Sample, known bool) {
+	c.sendHealth(ctx)
 	known = c.try(ctx, func(ctx context.Context) error {
 		counts, err := c.redis.MGet(ctx, c.healthKeys(channel)...).Result()
 		for i, count := range counts {
@@ -50,11 +55,38 @@ var addHealth = redis.NewScript(`
 		redis.call('EXPIRE', KEYS[i], ARGV[3])
 	end`)
 
-// Add implements routing.Health.
-func (c *client) Add(ctx context.Context, channel string, change routing.Sample) {
-	c.try(ctx, func(ctx context.Context) error {
-		return addHealth.Run(ctx, c.redis, c.healthKeys(channel)[:2], change.Requests, change.Successes, int((routing.Window + bucket).Seconds())).Err()
-	})
+// Add implements routing.Health. The change is sent a moment later, with others, so that no payment waits for Redis.
+func (c *client) Add(_ context.Context, channel string, change routing.Sample) {
+	counters := [2]string(c.healthKeys(channel))
+	c.unsent.mu.Lock()
+	defer c.unsent.mu.Unlock()
+	if c.unsent.changes == nil {
+		c.unsent.changes = map[[2]string]routing.Sample{}
+		time.AfterFunc(sendAfter, func() { c.sendHealth(context.Background()) })
+	}
+	sum := c.unsent.changes[counters]
+	c.unsent.changes[counters] = routing.Sample{Requests: sum.Requests + change.Requests, Successes: sum.Successes + change.Successes}
+}
+
+type unsentHealth struct {
+	mu      sync.Mutex
+	changes map[[2]string]routing.Sample // By their counters' keys.
+	sending sync.Mutex
+}
+
+// sendHealth returns once all that this node has added is in Redis, or lost.
+func (c *client) sendHealth(ctx context.Context) {
+	c.unsent.sending.Lock()
+	defer c.unsent.sending.Unlock()
+	c.unsent.mu.Lock()
+	changes := c.unsent.changes
+	c.unsent.changes = nil
+	c.unsent.mu.Unlock()
+	for counters, change := range changes {
+		c.try(ctx, func(ctx context.Context) error {
+			return addHealth.Run(ctx, c.redis, counters[:], change.Requests, change.Successes, int((routing.Window + bucket).Seconds())).Err()
+		})
+	}
 }
 
 var takeProbe = redis.NewScript(`
@@ -75,6 +107,7 @@ func (c *client) TakeProbe(ctx context.Context, channel string) (taken bool) {
 
 // Reset implements routing.Health.
 func (c *client) Reset(ctx context.Context, channel string) {
+	c.sendHealth(ctx)
 	c.try(ctx, func(ctx context.Context) error {
 		return c.redis.Del(ctx, append(c.healthKeys(channel), probeKey(channel))...).Err()
 	})

@@ -45,6 +45,7 @@ type client struct {
 	clock      clock.Clock
 	restUntil  atomic.Int64
 	local      localStrikes
+	unsent     unsentHealth
 }
 
 func init() { logging.Disable() } // The client reports an outage once, itself.
@@ -72,7 +73,10 @@ func Open(address, caFile string, lockExpiry time.Duration, c clock.Clock) (Clie
 func (c *client) Ping(ctx context.Context) error { return c.redis.Ping(ctx).Err() }
 
 // Close ends every connection.
-func (c *client) Close() error { return c.redis.Close() }
+func (c *client) Close() error {
+	c.sendHealth(context.Background())
+	return c.redis.Close()
+}
 
 // try runs a call unless Redis has just failed, and reports whether it worked.
 func (c *client) try(ctx context.Context, call func(context.Context) error) bool {

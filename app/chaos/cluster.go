@@ -25,7 +25,7 @@ import (
 const (
 	size       = 3 // Of the hub, and of JetStream.
 	lockExpiry = 4 * time.Second
-	sweepAfter = 8 * time.Second
+	sweepAfter = 4 * time.Second
 )
 
 // cluster is every server of a run.
@@ -80,7 +80,7 @@ func (c *cluster) start(ctx context.Context) (err error) {
 		"PAYHUB_MASTER_KEY": keyring.NewKey(), "PAYHUB_NATS_REPLICAS": fmt.Sprint(size),
 		"PAYHUB_WEBHOOK_PRIVATE_RANGES": "127.0.0.1/32", "PAYHUB_LOG_LEVEL": "warn",
 		"PAYHUB_PROVIDER_TIMEOUT": "3s", "PAYHUB_LOCK_EXPIRY": lockExpiry.String(), "PAYHUB_SWEEP_AFTER": sweepAfter.String(),
-		"PAYHUB_NOTIFY_APP_RETRIES": "1s,3s", "PAYHUB_REFUND_RETRIES": "0s,2s,5s,15s,1m",
+		"PAYHUB_PAYMENT_BACKLOG": "2000", "PAYHUB_NOTIFY_APP_RETRIES": "1s,3s", "PAYHUB_REFUND_RETRIES": "0s,2s,5s,15s,1m",
 	}
 	if err := c.startStores(ctx); err != nil {
 		return err
@@ -206,7 +206,7 @@ func value[T any](ctx context.Context, c *cluster, query string, args ...any) (v
 // caughtUp reports whether the hub has run every job that was due at a time.
 func (c *cluster) caughtUp(ctx context.Context, at time.Time) (bool, error) {
 	return value[bool](ctx, c, `SELECT NOT EXISTS (SELECT FROM outbox WHERE state = 'pending' AND run_at <= $1)
-		AND NOT EXISTS (SELECT FROM outbox WHERE state IN ('published', 'running') AND run_at <= $1)`, at)
+		AND NOT EXISTS (SELECT FROM outbox WHERE state IN ('published', 'running', 'parked') AND run_at <= $1)`, at)
 }
 
 // holds reads a condition from the database, and waits for it to be up if need be.

@@ -105,7 +105,7 @@ func TestProductionFromABackup(t *testing.T) {
 		s.awaitPath(traceID, "POST /v1/payments", "entitlement.settle", "webhook.deliver", "send webhook")
 		w.eventually("the notification's own trace links to it", func() bool {
 			return slices.ContainsFunc(s.collected(), func(span otlp.Span) bool {
-				return span.Name == "notification.process" && len(span.Links) == 1 && span.Links[0].TraceID == traceID
+				return span.Name == "notification.apply" && len(span.Links) == 1 && span.Links[0].TraceID == traceID
 			})
 		})
 		assert.Contains(t, s.log.String(), `"trace_id":"`+traceID)

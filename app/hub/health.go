@@ -3,6 +3,8 @@ package hub
 import (
 	"context"
 	"time"
+
+	"payhub/domain/job"
 )
 
 // Health says which of the hub's servers answer.
@@ -32,11 +34,14 @@ func (h *Hub) watchHealth() {
 	h.Metrics.Gauge("payhub_waiting_for_staff", "Attempts and refunds that go no further until a person decides.", "what", h.DB.WaitingForStaff)
 }
 
-// backlog counts the jobs that are due, on every stream.
+// backlog counts the jobs that are due. One slow app, or a wave of renewals, must not pause everyone's payments,
+// so parked jobs count only where they are news of money that has moved.
 func (h *Hub) backlog(ctx context.Context) (due int64, err error) {
 	depths, err := h.Depths(ctx)
 	for _, d := range depths {
-		due += d.Due
+		if due += d.Due; d.Stream != string(job.Inbox) {
+			due -= d.Parked
+		}
 	}
 	return due, err
 }

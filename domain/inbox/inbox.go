@@ -34,6 +34,16 @@ type Notification struct {
 	ReceivedAt time.Time
 }
 
+// job processes the notification. One that only says that payments are paid calls nobody, so it can share a transaction with others.
+func (n Notification) job() job.Job {
+	for _, s := range n.Signals {
+		if s.Subject != provider.SubjectPayment || s.Handle != "" || s.Payment == nil || s.Payment.Status != provider.StatusPaid {
+			return job.Job{Kind: job.ProcessNotification, Object: n.ID, Lane: n.Channel}
+		}
+	}
+	return job.Job{Kind: job.ApplyNotification, Object: n.ID}
+}
+
 // Store keeps notifications.
 type Store interface {
 	job.Queue
@@ -89,7 +99,7 @@ func (s *Service) Receive(ctx context.Context, channelName, reference string, in
 		if err := s.Store.InsertNotification(ctx, n); err != nil || len(n.Signals) == 0 {
 			return err
 		}
-		return s.Store.Enqueue(ctx, job.Job{Kind: job.ProcessNotification, Object: n.ID, Lane: channelName})
+		return s.Store.Enqueue(ctx, n.job())
 	})
 	if problem.HasCode(err, "duplicate_event") {
 		err = nil

@@ -40,6 +40,7 @@ var (
 	RunRefundPart       = Kind{"refund.run_part", Refund}         // A part's reference; Related is the refund.
 	RefundExcess        = Kind{"refund.excess", Refund}           // An attempt's reference.
 	ProcessNotification = Kind{"notification.process", Inbox}     // A stored notification.
+	ApplyNotification   = Kind{"notification.apply", Inbox}       // One that needs no call to its provider.
 	CheckAttempt        = Kind{"attempt.check", Sync}             // An attempt's reference.
 	ExpirePayment       = Kind{"payment.expire", Sync}            // A payment.
 	CheckDisputes       = Kind{"dispute.check", Sync}             // An attempt's reference.

@@ -67,14 +67,14 @@ func (s *Service) open(ctx context.Context, appID string, req Request) (p *Payme
 	if p, err = s.draft(ctx, appID, req); err != nil {
 		return nil, nil, err
 	}
-	if err := s.checkOrdersUnpaid(ctx, p); err != nil {
-		return nil, nil, err
-	}
 	offers, err := s.findTenders(ctx, p, p.CustomerID, req.Tenders)
 	if err != nil {
 		return nil, nil, err
 	}
 	err = s.Store.InTx(ctx, func(ctx context.Context) error {
+		if err := s.Store.RequireUnpaid(ctx, p); err != nil {
+			return err
+		}
 		if err := s.insert(ctx, p); err != nil {
 			return err
 		}
@@ -88,6 +88,9 @@ func (s *Service) open(ctx context.Context, appID string, req Request) (p *Payme
 		}
 		return err
 	})
+	if problem.HasCode(err, "order_already_paid") {
+		err = cmp.Or(s.checkOrdersUnpaid(ctx, p), err) // Names the order.
+	}
 	return p, routes, err
 }
 

@@ -44,6 +44,11 @@ type Store interface {
 	ListPayments(ctx context.Context, f Filter, r page.Request) (page.List[*Payment], error)
 	// PaidOrder returns one of the orders that is paid already, or "".
 	PaidOrder(ctx context.Context, appID string, orders []string) (string, error)
+	// RequireUnpaid fails the transaction with the code order_already_paid when one of the payment's orders is.
+	RequireUnpaid(ctx context.Context, p *Payment) error
+	// LockUnchanged locks a payment without reading it again. The transaction fails with the code
+	// payment_changed when its version has moved on. Only the request that created a payment may use it.
+	LockUnchanged(ctx context.Context, p *Payment) error
 	// ClaimOrders marks all of a payment's orders as paid by it, or none when another payment has paid one.
 	ClaimOrders(ctx context.Context, p *Payment) (bool, error)
 	// LastMethod is the method of the customer's newest paid payment, or "".

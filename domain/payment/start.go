@@ -175,6 +175,9 @@ func (s *Service) send(ctx context.Context, p *Payment, routes []routing.Route) 
 		reply := s.pay(ctx, link, p, p.Latest())
 		s.Router.Started(ctx, route, reply.Failure == nil)
 
+		if taken, err := s.takePlainReply(ctx, link, p, reply); taken || err != nil {
+			return p, err
+		}
 		routes = routes[1:]
 		failedOver := false
 		p, err = s.change(ctx, "", p.ID, func(ctx context.Context, p *Payment) error {
@@ -190,6 +193,24 @@ func (s *Service) send(ctx context.Context, p *Payment, routes []routing.Route) 
 			return p, err
 		}
 	}
+}
+
+// takePlainReply is the short way for the usual case: a new payment, accepted and untouched during the call.
+// It reads nothing, so it shares its commit with others. When it reports false, it has saved nothing.
+func (s *Service) takePlainReply(ctx context.Context, link channel.Link, p *Payment, reply Reply) (bool, error) {
+	if p.Version != 1 || reply.Failure != nil || (reply.Fact != nil && reply.Fact.Status != provider.StatusPending) {
+		return false, nil
+	}
+	err := s.Store.InTx(ctx, func(ctx context.Context) error {
+		if err := s.Store.LockUnchanged(ctx, p); err != nil {
+			return err
+		}
+		return s.TakeReply(ctx, link, p, p.Latest(), reply)
+	})
+	if problem.HasCode(err, "payment_changed") {
+		return false, nil
+	}
+	return true, err
 }
 
 // Reply is what came of a call that starts an attempt.

@@ -42,8 +42,11 @@ func (s *Service) Preview(ctx context.Context, appID, subscriptionID, plan strin
 	if err != nil {
 		return Preview{}, err
 	}
-	f, err := s.load(ctx, sub, s.Store.Payment)
+	f, err := s.load(ctx, sub)
 	if err != nil {
+		return Preview{}, err
+	}
+	if err := f.complete(ctx, s.Store.Payment); err != nil {
 		return Preview{}, err
 	}
 	preview, err := f.preview(ctx, Change{Plan: plan})

@@ -46,18 +46,18 @@ func (s *Service) newFile(sub *Subscription) *file {
 	return f
 }
 
-// load reads a subscription's file. In a transaction, read locks each payment before any grant is touched.
-func (s *Service) load(ctx context.Context, sub *Subscription, read paymentReader) (f *file, err error) {
+// load reads a subscription's file without its payments.
+func (s *Service) load(ctx context.Context, sub *Subscription) (f *file, err error) {
 	f = s.newFile(sub)
-	if f.periods, err = s.Store.RecentPeriods(ctx, sub.ID, f.horizon()); err != nil {
-		return nil, err
-	}
-	if f.mandates, err = s.Store.Mandates(ctx, sub.ID); err != nil {
-		return nil, err
-	}
+	f.periods, f.mandates, err = s.Store.PeriodsAndMandates(ctx, sub.ID, f.horizon())
+	return f, err
+}
+
+// complete adds the payments that still matter. In a transaction, read locks each before any grant is touched.
+func (f *file) complete(ctx context.Context, read paymentReader) (err error) {
 	for _, period := range f.periods {
 		f.stored.periods = append(f.stored.periods, *period)
-		if period.Status == PeriodOpen || (period.Status == PeriodServed && period.EndsAt.After(sub.CurrentPeriodStart)) {
+		if period.Status == PeriodOpen || (period.Status == PeriodServed && period.EndsAt.After(f.CurrentPeriodStart)) {
 			f.payments[period.PaymentID] = nil
 		}
 	}
@@ -69,14 +69,14 @@ func (s *Service) load(ctx context.Context, sub *Subscription, read paymentReade
 	}
 	for _, paymentID := range slices.Sorted(maps.Keys(f.payments)) {
 		if f.payments[paymentID], err = read(ctx, "", paymentID); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	f.noteMandates()
-	if sub.Mandate != "" {
-		f.link, err = s.Channels.Open(ctx, sub.Channel)
+	if f.Mandate != "" {
+		f.link, err = f.s.Channels.Open(ctx, f.Channel)
 	}
-	return f, err
+	return err
 }
 
 // horizon is how far back periods and bills still matter.
@@ -89,7 +89,10 @@ func (s *Service) change(ctx context.Context, subscriptionID string, fn func(con
 		if err != nil {
 			return err
 		}
-		if f, err = s.load(ctx, sub, s.Store.LockPayment); err != nil {
+		if f, err = s.load(ctx, sub); err != nil {
+			return err
+		}
+		if err := f.complete(ctx, s.Store.LockPayment); err != nil {
 			return err
 		}
 		if err := fn(ctx, f); err != nil {

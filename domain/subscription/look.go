@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"payhub/domain/audit"
@@ -62,8 +63,11 @@ func (s *Service) look(ctx context.Context, subscriptionID string) ([]sighting, 
 	if err != nil {
 		return nil, err
 	}
-	f, err := s.load(ctx, sub, s.Store.Payment)
-	if err != nil {
+	f, err := s.load(ctx, sub)
+	if err != nil || f.quiet() {
+		return nil, err
+	}
+	if err := f.complete(ctx, s.Store.Payment); err != nil {
 		return nil, err
 	}
 	var seen []sighting
@@ -78,6 +82,12 @@ func (s *Service) look(ctx context.Context, subscriptionID string) ([]sighting, 
 		seen = append(seen, one)
 	}
 	return seen, nil
+}
+
+// quiet reports, without the payments, that no mandate is due for a query and no attempt can bring a new one.
+func (f *file) quiet() bool {
+	return !slices.ContainsFunc(f.mandates, func(m *Mandate) bool { return !m.SawPaid || f.needsQuery(m) }) &&
+		!slices.ContainsFunc(f.periods, func(p *Period) bool { return p.Status == PeriodOpen && p.Kind != KindRenewal })
 }
 
 // query reads the charges first, so that what it then learns of the mandate is at least as new.

@@ -34,13 +34,12 @@ type Store interface {
 	UnwatchedSubscriptions(ctx context.Context) ([]*Subscription, error)
 	HadTrial(ctx context.Context, c entitlement.Customer, product string) (bool, error)
 
-	// RecentPeriods lists, oldest first, those that are open, owe a refund, or end after a time.
-	RecentPeriods(ctx context.Context, subscriptionID string, since time.Time) ([]*Period, error)
+	// PeriodsAndMandates lists, oldest first, the periods that are open, owe a refund or end after a time, and every mandate.
+	PeriodsAndMandates(ctx context.Context, subscriptionID string, since time.Time) ([]*Period, []*Mandate, error)
 	ListPeriods(ctx context.Context, subscriptionID string, r page.Request) (page.List[*Period], error)
 	// SavePeriod fails when another period that is not void has the same due date or bill.
 	SavePeriod(ctx context.Context, p *Period) error
 
-	Mandates(ctx context.Context, subscriptionID string) ([]*Mandate, error)
 	SaveMandate(ctx context.Context, m *Mandate) error
 	// FindMandate finds a channel's mandate by either name, also one that so far is only an attempt.
 	FindMandate(ctx context.Context, channel, reference, providerID string) (subscriptionID, mandate string, err error)
