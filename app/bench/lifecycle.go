@@ -79,7 +79,7 @@ func (s *shop) latency(perSecond float64) {
 	group, ctx := errgroup.WithContext(s.rig.ctx)
 	for i := range n {
 		due := began.Add(time.Duration(float64(i) / perSecond * float64(time.Second)))
-		time.Sleep(time.Until(due))
+		sleepUntil(due)
 		group.Go(func() error {
 			t, err := s.sell(ctx, id.New("customer"), due)
 			creates[i], toApp[i] = milliseconds(t.create), milliseconds(t.paidToApp)

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"syscall"
 	"time"
@@ -39,6 +40,7 @@ func main() {
 	var o options
 	kong.Parse(&o)
 	slog.SetLogLoggerLevel(slog.LevelWarn)
+	debug.SetGCPercent(400) // The load should take as little as it can of the cores that it measures.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := run(ctx, o)
 	stop()

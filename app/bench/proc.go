@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -38,4 +39,11 @@ var highWaterMark = regexp.MustCompile(`VmHWM:\s+(\d+) kB`)
 func peakMiB(pid int) float64 {
 	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
 	return must(strconv.ParseFloat(string(highWaterMark.FindSubmatch(status)[1]), 64)) / 1024
+}
+
+// sleepUntil is on time, where time.Sleep is up to a millisecond late, which would count as the hub's latency.
+func sleepUntil(t time.Time) {
+	for time.Until(t) > 0 {
+		_ = syscall.Nanosleep(new(syscall.NsecToTimespec(int64(time.Until(t)))), nil) // A signal cuts it short.
+	}
 }

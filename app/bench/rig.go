@@ -21,6 +21,9 @@ import (
 	"payhub/app/dev/local"
 )
 
+// Memory and WAL are sized as on any real server, for the peers too.
+const sharedBuffers, maxWAL = "shared_buffers=262144", "max_wal_size=8192" // 2 GB and 8 GB.
+
 // rig is the servers that every part shares.
 type rig struct {
 	options
@@ -37,9 +40,8 @@ type rig struct {
 func (r *rig) start() {
 	r.dir = must(os.MkdirTemp("", "payhub-bench-"))
 	r.stops = append(r.stops, func() { _ = os.RemoveAll(r.dir) })
-	// Durability is Postgres's default. Memory and WAL are sized as on any real server, for the peers too.
 	r.postgres = must(local.StartPostgres(r.ctx, filepath.Join(r.dir, "postgres"), 0,
-		"fsync=on", "synchronous_commit=on", "shared_buffers=2GB", "max_wal_size=8GB", "shared_preload_libraries=pg_stat_statements"))
+		"fsync=on", "synchronous_commit=on", sharedBuffers, maxWAL, "shared_preload_libraries=pg_stat_statements"))
 	r.stops = append(r.stops, r.postgres.Stop)
 	check(r.postgres.Exec(r.ctx, "ALTER ROLE payhub SET pg_stat_statements.track = none"))
 	r.nats = must(local.StartNATS(filepath.Join(r.dir, "nats"), 0))

@@ -39,12 +39,12 @@ func (t *trial) storm(ctx context.Context) error {
 			})
 		})
 	}
-	go w.watchBacklog(patient)
 	w.orders.Go(func() { w.generate(patient, raging) })
 	for logged := time.Now(); raging.Err() == nil && (w.started.Load() < int64(t.Payments) || !t.allFired()); sleep(raging, 100*time.Millisecond) {
 		if time.Since(logged) > 15*time.Second {
 			logged = time.Now()
-			t.logf("%d orders begun, %d under way, %d jobs waiting, %d faults", w.started.Load(), w.open.Load(), w.backlog.Load(), t.report.blows())
+			due, _ := value[int](raging, t.cluster, `SELECT count(*) FROM outbox WHERE state <> 'dead' AND run_at <= now()`) // Postgres may be down.
+			t.logf("%d orders begun, %d under way, %d jobs waiting, %d faults", w.started.Load(), w.open.Load(), due, t.report.blows())
 		}
 	}
 	calm()

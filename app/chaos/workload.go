@@ -18,8 +18,6 @@ import (
 const (
 	// clients is how many orders have a request under way at once. One that waits gives up its seat.
 	clients = 48
-	// maxBacklog is the number of waiting jobs at which no more orders start.
-	maxBacklog = 1200
 	// maxOpen bounds the orders that have begun and not ended.
 	maxOpen = 1500
 )
@@ -31,7 +29,6 @@ type workload struct {
 	orders  sync.WaitGroup
 	started atomic.Int64
 	open    atomic.Int64
-	backlog atomic.Int64
 }
 
 // order is one customer's visit. Its number and the seed decide all its choices.
@@ -55,7 +52,7 @@ func (w *workload) generate(ctx, stop context.Context) {
 	pace := time.NewTicker(time.Second / time.Duration(w.Rate))
 	defer pace.Stop()
 	for ; stop.Err() == nil; <-pace.C {
-		if w.backlog.Load() > maxBacklog || w.open.Load() > maxOpen {
+		if w.open.Load() > maxOpen {
 			continue
 		}
 		w.seats <- struct{}{}
@@ -67,14 +64,6 @@ func (w *workload) generate(ctx, stop context.Context) {
 			w.open.Add(-1)
 			<-w.seats
 		})
-	}
-}
-
-func (w *workload) watchBacklog(ctx context.Context) {
-	for ; ctx.Err() == nil; sleep(ctx, 500*time.Millisecond) {
-		if due, err := value[int64](ctx, w.cluster, `SELECT count(*) FROM outbox WHERE state <> 'dead' AND (run_at <= now() OR stream IN ('INBOX', 'NOTIFY_APP'))`); err == nil {
-			w.backlog.Store(due)
-		}
 	}
 }
 

@@ -17,6 +17,8 @@ const (
 type Move struct {
 	Advance Duration  `json:"advance,omitempty"`
 	To      time.Time `json:"to,omitzero"`
+	// Jump moves the clock in one go, as if the hub had been down, and does not wait for the work that fell due.
+	Jump bool `json:"jump,omitempty"`
 }
 
 // Now is the sandbox's time.
@@ -37,6 +39,11 @@ func (s *Sandbox) moveClock(ctx context.Context, _ *http.Request, in Move) (Now,
 	}
 	if target.Before(now) || target.Sub(now) > longestMove || (in.Advance != 0 && !in.To.IsZero()) {
 		return Now{}, invalidf("give either advance, or a time for to that is after %s, and at most 20 years on", now.Format(time.RFC3339))
+	}
+	if in.Jump {
+		s.Clock.MoveTo(target)
+		s.wake()
+		return Now{s.Clock.Now()}, s.Hub.ClockMoved()
 	}
 	err := s.runUntil(ctx, target)
 	if err == nil && target.After(now) {
