@@ -52,11 +52,11 @@ groups:
         annotations:
           summary: "A key keeps passing its rate limit."
       - alert: PayhubOutboxOld
-        expr: max by (stream) (payhub_oldest_job_seconds{stream!="RECONCILE"}) > 120
+        expr: max by (stream) (payhub_oldest_job_seconds{stream!~"RECONCILE|SYNC"}) > 120 or max by (stream) (payhub_oldest_job_seconds{stream="SYNC"}) > 3600
         for: 3m
         labels: {severity: page}
         annotations:
-          summary: "A job on {{ $labels.stream }} has been due for over two minutes."
+          summary: "A job on {{ $labels.stream }} has been due for too long."
       - alert: PayhubBacklogGrowing
         expr: sum(max by (stream) (payhub_jobs_due)) > 20000
         for: 5m

@@ -75,7 +75,7 @@ tests:
       - {alertname: PayhubOutboxOld, eval_time: 30m}
       - alertname: PayhubOutboxOld
         eval_time: 59m
-        exp_alerts: [{exp_labels: {severity: page, stream: REFUND}, exp_annotations: {summary: "A job on REFUND has been due for over two minutes."}}]
+        exp_alerts: [{exp_labels: {severity: page, stream: REFUND}, exp_annotations: {summary: "A job on REFUND has been due for too long."}}]
   - interval: 1m
     input_series:
       - {series: 'payhub_jobs_due{stream="SYNC",instance="a"}', values: 15000x30 25000x30}

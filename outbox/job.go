@@ -63,7 +63,7 @@ func Insert(j Job) Statement {
 	const again = ` ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
 		run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
 		tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
-		state = 'pending', generation = outbox.generation + 1`
+		lane = excluded.lane, state = 'pending', generation = outbox.generation + 1`
 	return Statement{
 		SQL: into + `VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)` + again,
 		Many: into + `SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]), unnest($6::text[]),

@@ -72,19 +72,21 @@ func (t Table) Remove(ctx context.Context, jobs []Job) error {
 	return err
 }
 
-// Return puts jobs back with the State, RunAt, Tries and LastError that the caller set on them.
+// Return puts jobs back with the State, RunAt, Lane, Tries and LastError that the caller set on them.
 func (t Table) Return(ctx context.Context, jobs []Job) error {
 	args := leases(jobs)
-	var states, lastErrors []string
+	var states, lanes, lastErrors []string
 	var times []time.Time
 	var tries []int
 	for _, j := range jobs {
 		states, times, tries, lastErrors = append(states, string(j.State)), append(times, j.RunAt), append(tries, j.Tries), append(lastErrors, j.LastError)
+		lanes = append(lanes, j.Lane)
 	}
 	const own = `[array_position($1::bigint[], id)]`
 	_, err := t.run(ctx, `
-		UPDATE outbox SET state = ($3::text[])`+own+`, run_at = ($4::timestamptz[])`+own+`, tries = ($5::int[])`+own+`, last_error = ($6::text[])`+own+`, touched_at = now()
-		WHERE `+unlockedLeases, append(args, states, times, tries, lastErrors)...)
+		UPDATE outbox SET state = ($3::text[])`+own+`, run_at = ($4::timestamptz[])`+own+`, tries = ($5::int[])`+own+`, last_error = ($6::text[])`+own+`,
+			lane = ($7::text[])`+own+`, touched_at = now()
+		WHERE `+unlockedLeases, append(args, states, times, tries, lastErrors, lanes)...)
 	return err
 }
 

@@ -106,7 +106,7 @@ func (p *Pool) judge(ctx context.Context, j *outbox.Job, err error) Outcome {
 	now := p.Clock.Now()
 	j.State = outbox.Pending
 	if later, ok := errors.AsType[*job.Postponed](err); ok {
-		j.RunAt, j.Tries = later.Until, 0
+		j.RunAt, j.Lane, j.Tries = later.Until, cmp.Or(later.Lane, j.Lane), 0
 		return Postponed
 	}
 	if errors.Is(err, postgres.ErrUnavailable) || ctx.Err() != nil {

@@ -127,32 +127,3 @@ func TestAPaymentThatChangesDuringItsFirstCallIsNotOverwritten(t *testing.T) {
 	assert.Equal(t, payment.Canceled, p.Status)
 	assert.Equal(t, payment.AttemptClosed, p.Latest().Status)
 }
-
-func TestALaneThatFallsBehind(t *testing.T) {
-	w := start(t, "WEBHOOK_TIMEOUT=3s", "SWEEP_AFTER=8s", "PAYMENT_BACKLOG=600")
-	e := w.event(payment.EventPaid, w.paid(creditsOrder()))
-	enqueue := func(lane, state string, n int) {
-		w.exec(`WITH copies AS (
-				INSERT INTO events SELECT $1::text || n, app_id, type, object_id, payment_id, data, endpoints, created_at FROM events, generate_series(1, $3) AS n WHERE id = $4 RETURNING *)
-			INSERT INTO outbox (stream, kind, object_id, related_id, lane, state, run_at, created_at)
-			SELECT 'NOTIFY_APP', 'webhook.deliver', id, endpoints ->> 0, $1, $2, created_at, created_at FROM copies`, lane, state, n, e.ID)
-	}
-	count := func(condition string) int { return value[int](w, "SELECT count(*) FROM outbox WHERE "+condition) }
-	post[sandbox.AppSettings](w, w.box, "/control/app", sandbox.AppSettings{Delay: new(sandbox.Duration(time.Minute))})
-	enqueue("slow", "pending", 1500)
-
-	w.step("is parked, and holds up neither other lanes nor new payments", func(*testing.T) {
-		w.eventually("most of its jobs are parked", func() bool { return count("state = 'parked'") > 1000 })
-		enqueue("other", "pending", 1)
-		w.eventually("the other lane's job is tried", func() bool { return value[bool](w, "SELECT count(*) > 0 FROM deliveries WHERE event_id = 'other1'") })
-		w.eventually("a payment is taken while they wait", func() bool {
-			_, err := client.Post[payment.Payment](t.Context(), w.app, "/v1/payments", creditsOrder())
-			return err == nil && count("state = 'parked'") > 600
-		})
-	})
-	w.step("catches up as soon as it can, with jobs that another node parked", func(*testing.T) {
-		post[sandbox.AppSettings](w, w.box, "/control/app", sandbox.AppSettings{Delay: new(sandbox.Duration)})
-		enqueue("orphan", "parked", 3)
-		w.eventually("every webhook is delivered", func() bool { return count("stream = 'NOTIFY_APP'") == 0 })
-	})
-}

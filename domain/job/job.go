@@ -60,9 +60,13 @@ type Job struct {
 	Related string
 	AppID   string
 	// Lane groups the jobs that wait on one outside party, so that a slow one cannot hold up the rest.
+	// Every job that may call out needs one.
 	Lane  string
 	RunAt time.Time // Zero for now.
 }
+
+// AnyChannel is the lane of jobs that may call a provider, before it is known which.
+const AnyChannel = "any channel"
 
 // Queue is the part of a store that holds jobs.
 type Queue interface {
@@ -76,7 +80,10 @@ type Queue interface {
 }
 
 // Postponed is what a handler returns to run again later. It is not a failure and uses up no try.
-type Postponed struct{ Until time.Time }
+type Postponed struct {
+	Until time.Time
+	Lane  string // Where it then waits. Empty for where it was.
+}
 
 func (p *Postponed) Error() string { return "postponed until " + p.Until.Format(time.RFC3339) }
 

@@ -114,7 +114,7 @@ func (s *Service) insert(ctx context.Context, p *Payment) error {
 }
 
 func (p *Payment) expiryJob() job.Job {
-	return job.Job{Kind: job.ExpirePayment, Object: p.ID, AppID: p.AppID, RunAt: p.ExpiresAt}
+	return job.Job{Kind: job.ExpirePayment, Object: p.ID, AppID: p.AppID, Lane: job.AnyChannel, RunAt: p.ExpiresAt}
 }
 
 func (s *Service) draft(ctx context.Context, appID string, req Request) (*Payment, error) {

@@ -113,5 +113,9 @@ func (s *Service) tellSubscription(ctx context.Context, p *Payment) error {
 	if p.SubscriptionID == "" {
 		return nil
 	}
-	return s.Store.Enqueue(ctx, job.Job{Kind: job.AdvanceSubscription, Object: p.SubscriptionID, AppID: p.AppID})
+	lane := job.AnyChannel
+	if a := p.Latest(); a != nil {
+		lane = a.Channel
+	}
+	return s.Store.Enqueue(ctx, job.Job{Kind: job.AdvanceSubscription, Object: p.SubscriptionID, AppID: p.AppID, Lane: lane})
 }

@@ -115,7 +115,7 @@ func (s *Service) enqueue(ctx context.Context, r Run) (Run, error) {
 	if err := s.Store.SaveRun(ctx, r); err != nil {
 		return r, err
 	}
-	return r, s.Store.Enqueue(ctx, job.Job{Kind: job.Reconcile, Object: r.ID, Lane: r.Channel})
+	return r, s.Store.Enqueue(ctx, job.Job{Kind: job.Reconcile, Object: r.ID, Lane: cmp.Or(r.Channel, job.AnyChannel)})
 }
 
 // turnWait is how long a run waits behind another of its channel.

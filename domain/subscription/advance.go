@@ -28,11 +28,12 @@ func (s *Service) Advance(ctx context.Context, subscriptionID string) error {
 	if !locked {
 		return job.Later(s.Clock.Now().Add(lockRetry))
 	}
-	wake, err := s.rounds(ctx, subscriptionID)
-	if err != nil || wake.IsZero() {
+	next, err := s.rounds(ctx, subscriptionID)
+	if err != nil || next.RunAt.IsZero() {
 		return err
 	}
-	return job.Later(wake)
+	// Renewals fall due in waves, and a payer who has just paid must not wait behind one.
+	return &job.Postponed{Until: next.RunAt, Lane: next.Lane + " timers"}
 }
 
 // Redrive gives its job back to a subscription that has none, as when it was discarded.
@@ -45,11 +46,12 @@ func (s *Service) Redrive(ctx context.Context) error {
 	return err
 }
 
-func (s *Service) rounds(ctx context.Context, subscriptionID string) (time.Time, error) {
+// rounds returns the subscription's next job, whose time is zero when none is needed.
+func (s *Service) rounds(ctx context.Context, subscriptionID string) (next job.Job, _ error) {
 	for range maxRounds {
 		seen, err := s.look(ctx, subscriptionID)
 		if err != nil {
-			return time.Time{}, err
+			return next, err
 		}
 		f, err := s.change(ctx, subscriptionID, func(ctx context.Context, f *file) error {
 			if err := f.takeIn(ctx, seen); err != nil {
@@ -58,16 +60,17 @@ func (s *Service) rounds(ctx context.Context, subscriptionID string) (time.Time,
 			return f.decide(ctx)
 		})
 		if err != nil {
-			return time.Time{}, err
+			return next, err
 		}
 		if err := f.act(ctx); err != nil {
-			return time.Time{}, err
+			return next, err
 		}
 		if len(f.calls) == 0 && (f.wake.IsZero() || f.wake.After(s.Clock.Now())) {
-			return f.wake, nil
+			return f.job(f.wake), nil
 		}
+		next = f.job(s.Clock.Now().Add(lockRetry))
 	}
-	return s.Clock.Now().Add(lockRetry), nil
+	return next, nil
 }
 
 // run commits a requested change with the job that carries it out, and then does that job's work

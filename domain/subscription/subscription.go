@@ -4,6 +4,7 @@
 package subscription
 
 import (
+	"cmp"
 	"time"
 
 	"payhub/domain/audit"
@@ -192,7 +193,7 @@ func (s *Subscription) about() audit.Subject {
 }
 
 func (s *Subscription) job(at time.Time) job.Job {
-	return job.Job{Kind: job.AdvanceSubscription, Object: s.ID, AppID: s.AppID, Lane: s.Channel, RunAt: at}
+	return job.Job{Kind: job.AdvanceSubscription, Object: s.ID, AppID: s.AppID, Lane: cmp.Or(s.Channel, job.AnyChannel), RunAt: at}
 }
 
 func later(a, b time.Time) time.Time {
