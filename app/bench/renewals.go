@@ -2,6 +2,8 @@ package main
 
 import (
 	"bufio"
+	"crypto/rand"
+	"crypto/rsa"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"payhub/adapters/providers/sim"
 	"payhub/app/client"
 	"payhub/app/dev"
 	"payhub/app/sandbox"
@@ -51,7 +54,7 @@ func (r *rig) renew(n int) float64 {
 	defer r.closeTo(len(r.stops))
 	c := &club{database: &database{rig: r}, dir: must(os.MkdirTemp(r.dir, "renewals-")), stop: func() {}}
 	r.stops = append(r.stops, func() { _ = os.RemoveAll(c.dir) })
-	c.restart(func() {})
+	c.restart(c.cheapenSimulator)
 	names := c.subscribe()
 	c.exec(`ALTER SYSTEM SET ` + sharedBuffers)
 	c.exec(`ALTER SYSTEM SET ` + maxWAL)
@@ -93,6 +96,15 @@ func (c *club) moveClock(m sandbox.Move) time.Time {
 	return must(client.Post[sandbox.Now](c.rig.ctx, client.Client{URL: c.SandboxURL}, "/control/clock", m)).Now
 }
 
+func (c *club) books() string { return filepath.Join(c.dir, "sandbox", "alipay.alipay.books") }
+
+// cheapenSimulator gives Alipay's side a short key, since its signing would take a fifth of the hub's cores. The hub's key stays as it is.
+func (c *club) cheapenSimulator() {
+	key := sim.Marshal(sim.PrivatePEM(must(rsa.GenerateKey(rand.Reader, 1024))))
+	check(os.MkdirAll(filepath.Dir(c.books()), 0o700))
+	check(os.WriteFile(c.books(), fmt.Appendf(nil, `[{"t":"keys","k":"rsa:provider","v":%s}]`+"\n", key), 0o600))
+}
+
 // subscribe makes one real subscription, and returns the names that its copies must change.
 func (c *club) subscribe() (names []string) {
 	ctx, app, admin := c.rig.ctx, client.Client{URL: c.APIURL, Key: c.APIKey}, client.Client{URL: c.APIURL, Key: c.AdminKey}
@@ -132,7 +144,7 @@ func (c *club) copyRows(names []string, copies int) {
 
 // copyBooks gives the simulator the same copies. Each line of its file is one row.
 func (c *club) copyBooks(names []string, copies int) {
-	path := filepath.Join(c.dir, "sandbox", "alipay.alipay.books")
+	path := c.books()
 	model := slices.DeleteFunc(strings.SplitAfter(string(must(os.ReadFile(path))), "\n"), func(line string) bool {
 		return !slices.ContainsFunc(names, func(name string) bool { return strings.Contains(line, name) })
 	})

@@ -63,6 +63,8 @@ type Recurring struct {
 	Terms   Terms   `json:"terms"`
 	// Due is the date that a Charger chose.
 	Due civil.Date `json:"due,omitempty"`
+	// Expected is MandateFact.NextDue, when the provider was asked just before.
+	Expected civil.Date `json:"-"`
 	// BillID is a Biller's bill. Pay charges nothing then, and only marks the bill with the reference.
 	BillID string `json:"bill_id,omitempty"`
 }
@@ -103,6 +105,8 @@ type MandateFact struct {
 	Status     MandateStatus
 	ProviderID string
 	Reason     string // Why it ended, in the provider's words.
+	// NextDue is the due date that a Charger expects next, if it says. It never moves back.
+	NextDue civil.Date
 
 	// Stopping and NextPlan are a Biller's: it will not renew, and the plan that it would bill next.
 	Stopping bool

@@ -173,7 +173,7 @@ func (f *file) owesCall(m *Mandate) bool {
 }
 
 func (f *file) takeFact(m *Mandate, fact provider.MandateFact) {
-	m.ProviderID = cmp.Or(m.ProviderID, text.Clip(fact.ProviderID))
+	m.ProviderID, m.expected = cmp.Or(m.ProviderID, text.Clip(fact.ProviderID)), fact.NextDue
 	switch {
 	case fact.Status == provider.MandateEnded:
 		f.setStatus(m, MandateEnded)

@@ -8,6 +8,7 @@ import (
 
 	"payhub/domain/audit"
 	"payhub/domain/channel"
+	"payhub/domain/civil"
 	"payhub/domain/job"
 	"payhub/domain/payment"
 	"payhub/domain/provider"
@@ -49,6 +50,8 @@ type Mandate struct {
 	CheckAt     time.Time `bun:",nullzero"` // Zero for never.
 	CheckedAt   time.Time `bun:",nullzero"`
 	SilentSince time.Time `bun:",nullzero"` // Set while calls fail. They are then made only at CheckAt.
+
+	expected civil.Date // What the query before this decision said is due next.
 }
 
 func (m *Mandate) forProvider() provider.Mandate {

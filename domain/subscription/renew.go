@@ -97,7 +97,8 @@ func (f *file) payer(ctx context.Context) (provider.Payer, error) {
 
 // collect commits the intent of an attempt under the mandate. The call follows the commit.
 func (f *file) collect(ctx context.Context, period *Period, under provider.Recurring, until time.Time) error {
-	under.Mandate = f.mandate(f.Mandate).forProvider()
+	m := f.mandate(f.Mandate)
+	under.Mandate, under.Expected = m.forProvider(), m.expected
 	dispatch, err := f.s.Payments.Renew(ctx, f.payments[period.PaymentID], f.Channel, f.Method, under, until)
 	f.after(dispatch)
 	return err

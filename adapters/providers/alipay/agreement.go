@@ -138,7 +138,7 @@ func (g *gateway) QueryMandate(ctx context.Context, m provider.Mandate) (provide
 	case a.Status == "TEMP":
 		return provider.MandateFact{Status: provider.MandatePending, ProviderID: a.Number}, nil
 	case a.Status == "NORMAL", a.Status == "STOP": // A suspended agreement may come back. Until then its charges fail.
-		return provider.MandateFact{Status: provider.MandateActive, ProviderID: a.Number}, nil
+		return provider.MandateFact{Status: provider.MandateActive, ProviderID: a.Number, NextDue: a.nextDue()}, nil
 	default:
 		return provider.MandateFact{}, fmt.Errorf("unknown agreement status %q", a.Status)
 	}
@@ -160,8 +160,10 @@ func (g *gateway) agreementSignals(fields url.Values) ([]provider.Signal, error)
 // deduct charges one period. A repeat under the same number is answered TRADE_HAS_SUCCESS, which Pay follows up.
 func (g *gateway) deduct(ctx context.Context, req provider.PayRequest) (provider.Started, error) {
 	number := agreementNumber{req.Recurring.Mandate.ProviderID}
-	if err := g.catchUpPlan(ctx, number, req.Recurring.Due); err != nil {
-		return provider.Started{}, err
+	if req.Recurring.Expected != req.Recurring.Due {
+		if err := g.catchUpPlan(ctx, number, req.Recurring.Due); err != nil {
+			return provider.Started{}, err
+		}
 	}
 	type deducted struct {
 		trade
@@ -179,6 +181,10 @@ func (g *gateway) deduct(ctx context.Context, req provider.PayRequest) (provider
 	return provider.Started{ProviderID: fact.ProviderID, Fact: &fact}, err
 }
 
+func (a agreement) nextDue() civil.Date {
+	return civil.Date(a.NextTime[:min(len(a.NextTime), len(time.DateOnly))])
+}
+
 type agreementNumber struct {
 	Number string `json:"agreement_no"`
 }
@@ -187,7 +193,7 @@ type agreementNumber struct {
 // it refuses again on the charge, whose answer also tells of an earlier send.
 func (g *gateway) catchUpPlan(ctx context.Context, number agreementNumber, due civil.Date) error {
 	a, err := call[agreement](ctx, g, newRequest("alipay.user.agreement.query", number))
-	if next := civil.Date(a.NextTime[:min(len(a.NextTime), len(time.DateOnly))]); err == nil && next != "" && next < due {
+	if next := a.nextDue(); err == nil && next != "" && next < due {
 		_, err = call[outcome](ctx, g, newRequest("alipay.user.agreement.executionplan.modify", struct {
 			agreementNumber
 			DeductTime civil.Date `json:"deduct_time"`
