@@ -46,6 +46,8 @@ func measureLifecycle(r *rig) {
 		s.stripe.Inject(sim.Fault{Operation: sim.OpPay})
 
 		s.latency(peak / 2)
+		creates, _ := s.sellAt(peak / 20)
+		r.figures.add("create_overhead_light_load_p50_ms", percentile(creates, 0.5))
 		s.verify()
 	}
 	r.figures.add("rss_at_peak_load_mib", peakMiB(s.pid))
@@ -53,15 +55,17 @@ func measureLifecycle(r *rig) {
 	s.cost()
 }
 
+// cpu is the time that the hub, Postgres and this process have used.
+func (s *shop) cpu() [3]time.Duration {
+	return [3]time.Duration{cpuTime(s.pid), postgresCPUTime(s.rig.postgres.PID()), cpuTime(os.Getpid())}
+}
+
 // peak measures whole payments a second, and the CPU time that each process spends on one.
 func (s *shop) peak() float64 {
 	const paid = `SELECT count(*) FROM payments`
-	cpu := func() [3]time.Duration {
-		return [3]time.Duration{cpuTime(s.pid), postgresCPUTime(s.rig.postgres.PID()), cpuTime(os.Getpid())}
-	}
-	before, spentBefore := s.number(paid), cpu()
+	before, spentBefore := s.number(paid), s.cpu()
 	rate := s.rig.figures.add("payments_per_s", s.rig.rate(inFlight, s.sellToAnyone, s.drain))
-	spent := cpu()
+	spent := s.cpu()
 	payments := s.number(paid) - before
 	for i, process := range []string{"hub", "postgres", "nats_and_load"} {
 		s.rig.figures.add("cpu_ms_"+process, milliseconds(spent[i]-spentBefore[i])/payments)
@@ -69,13 +73,28 @@ func (s *shop) peak() float64 {
 	return rate
 }
 
-// latency starts payments at a fixed rate, whether or not earlier ones have finished.
 func (s *shop) latency(perSecond float64) {
 	s.mu.Lock()
 	s.acks = nil
 	s.mu.Unlock()
-	n := int(perSecond * s.rig.Duration.Seconds())
-	creates, toApp, began := make([]float64, n), make([]float64, n), time.Now()
+	began, before := time.Now(), s.cpu()
+	creates, toApp := s.sellAt(perSecond)
+	var busy time.Duration
+	for i, spent := range s.cpu() {
+		busy += spent - before[i]
+	}
+	s.rig.figures.add("cores_busy_at_half_load", busy.Seconds()/time.Since(began).Seconds())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.rig.figures.add("create_overhead_p50_ms", percentile(creates, 0.5))
+	s.rig.figures.add("webhook_ack_p99_ms", percentile(s.acks, 0.99))
+	s.rig.figures.add("paid_to_app_p99_ms", percentile(toApp, 0.99))
+}
+
+// sellAt starts payments at a fixed rate, whether or not earlier ones have finished, and returns their times in milliseconds.
+func (s *shop) sellAt(perSecond float64) (creates, toApp []float64) {
+	n, began := int(perSecond*s.rig.Duration.Seconds()), time.Now()
+	creates, toApp = make([]float64, n), make([]float64, n)
 	group, ctx := errgroup.WithContext(s.rig.ctx)
 	for i := range n {
 		due := began.Add(time.Duration(float64(i) / perSecond * float64(time.Second)))
@@ -88,11 +107,7 @@ func (s *shop) latency(perSecond float64) {
 	}
 	check(group.Wait())
 	s.drain()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.rig.figures.add("create_overhead_p50_ms", percentile(creates, 0.5))
-	s.rig.figures.add("webhook_ack_p99_ms", percentile(s.acks, 0.99))
-	s.rig.figures.add("paid_to_app_p99_ms", percentile(toApp, 0.99))
+	return creates, toApp
 }
 
 // cost counts what one payment asks of Postgres at peak load. Counting slows it, so this is a run of its own.

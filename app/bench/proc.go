@@ -6,8 +6,9 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // cpuTime is what a process and its ended children have used, or zero when it is gone.
@@ -44,6 +45,6 @@ func peakMiB(pid int) float64 {
 // sleepUntil is on time, where time.Sleep is up to a millisecond late, which would count as the hub's latency.
 func sleepUntil(t time.Time) {
 	for time.Until(t) > 0 {
-		_ = syscall.Nanosleep(new(syscall.NsecToTimespec(int64(time.Until(t)))), nil) // A signal cuts it short.
+		_, _ = unix.Select(0, nil, nil, nil, new(unix.NsecToTimeval(int64(time.Until(t))))) // A signal cuts it short.
 	}
 }

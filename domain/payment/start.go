@@ -199,7 +199,7 @@ func (s *Service) send(ctx context.Context, p *Payment, routes []routing.Route) 
 // It reads nothing, so it shares its commit with others. When it reports false, it has saved nothing.
 func (s *Service) takePlainReply(ctx context.Context, link channel.Link, p *Payment, reply Reply) (bool, error) {
 	if p.Version != 1 || reply.Failure != nil || (reply.Fact != nil && reply.Fact.Status != provider.StatusPending) {
-		return false, nil
+		return false, nil //nolint:nilerr // The long way records a failure.
 	}
 	err := s.Store.InTx(ctx, func(ctx context.Context) error {
 		if err := s.Store.LockUnchanged(ctx, p); err != nil {
