@@ -343,3 +343,15 @@ func TestATrialItsRenewalAndTheirRefundReconcileWithoutFindings(t *testing.T) {
 		assert.Len(t, s.charges(), 1)
 	})
 }
+
+func TestAfterAJumpOfTheClockARenewalIsChargedInOneCall(t *testing.T) {
+	w := start(t)
+	s := w.subscribed("alipay", "pro-monthly")
+	beijing := time.FixedZone("Beijing", 8*60*60)
+	window := civil.DateOf(s.CurrentPeriodEnd, beijing).AddDays(-2).At(12, 0, beijing)
+	post[sandbox.Now](w, w.box, "/control/clock", sandbox.Move{To: window, Jump: true})
+	renewal := s.read().latest()
+	assert.Equal(t, []int64{990, 990}, s.charges())
+	assert.False(t, renewal.CreatedAt.Before(window), "the days before were skipped")
+	assert.Len(t, w.trail(renewal, "provider.pay"), 1, "the mandate was read just before")
+}
