@@ -10,36 +10,42 @@ import (
 // paymentTables hold all that one payment leaves behind, the largest first.
 var paymentTables = []string{"audit_log", "events", "notifications", "payments", "attempts", "ledger_entries", "grants", "paid_orders", "deliveries"}
 
+// measureAged has the two databases take turns, because the machine's own speed drifts by more than they differ.
 func measureAged(r *rig) {
 	defer r.closeTo(len(r.stops))
-	s := r.openShop("aged")
+	young, aged := r.openAgedShop("young", r.Aged/10), r.openAgedShop("aged", r.Aged)
+	turn := func(s *shop, key string) float64 {
+		s.serve(allRoles)
+		defer s.stop() // The two share one NATS.
+		r.hammer(inFlight, upTo(warmUp), s.sellToAnyone)
+		return r.figures.add(key, r.rate(inFlight, s.sellToAnyone, s.drain))
+	}
+	for range r.Runs {
+		before := turn(young, "payments_per_s_young")
+		r.figures.add("aged_ratio", turn(aged, "payments_per_s_aged")/before)
+	}
+	r.figures.add("aged_payments", float64(r.Aged))
+	young.verify()
+	aged.backlog()
+	aged.verify()
+}
+
+// openAgedShop leaves its hub stopped.
+func (r *rig) openAgedShop(name string, payments int) *shop {
+	s := r.openShop(name)
 	s.exec(`DELETE FROM audit_log`) // Of the set-up, which is not to be copied.
 	check(s.sellToAnyone(r.ctx, 0))
 	s.drain()
+	s.stop()
 	for _, table := range paymentTables {
 		s.exec(fmt.Sprintf(`CREATE TABLE model_%s AS SELECT * FROM %[1]s`, table))
 	}
-
-	for _, age := range []struct {
-		key      string
-		from, to int
-	}{{"payments_per_s_young", 1, r.Aged / 10}, {"payments_per_s_aged", r.Aged/10 + 1, r.Aged}} {
-		s.copyModel(age.from, age.to)
-		r.hammer(inFlight, upTo(warmUp), s.sellToAnyone)
-		for range r.Runs {
-			r.figures.add(age.key, r.rate(inFlight, s.sellToAnyone, s.drain))
-		}
-	}
-	for i, aged := range r.figures["payments_per_s_aged"] {
-		r.figures.add("aged_ratio", aged/r.figures["payments_per_s_young"][i])
-	}
-	r.figures.add("aged_payments", float64(r.Aged))
-	s.backlog()
-	s.verify()
+	s.copyModel(payments)
+	return s
 }
 
 // copyModel stores numbered copies of one real payment, with every row that it left. Their ids sort before new ones.
-func (s *shop) copyModel(from, to int) {
+func (s *shop) copyModel(copies int) {
 	var group errgroup.Group
 	group.SetLimit(2)
 	for _, table := range paymentTables {
@@ -52,7 +58,7 @@ func (s *shop) copyModel(from, to int) {
 		group.Go(func() error {
 			// As a replica would, it leaves out the checks of foreign keys, so the tables can be filled in any order.
 			_, err := s.Exec(s.rig.ctx, fmt.Sprintf(`SET LOCAL session_replication_role = replica;
-				INSERT INTO %s (%s) SELECT %s FROM generate_series(%d, %d) AS n, model_%[1]s`, table, columns, values, from, to))
+				INSERT INTO %s (%s) SELECT %s FROM generate_series(1, %d) AS n, model_%[1]s`, table, columns, values, copies))
 			return err
 		})
 	}
@@ -65,7 +71,7 @@ func (s *shop) copyModel(from, to int) {
 func (s *shop) backlog() {
 	s.serve("api")
 	s.exec(`INSERT INTO outbox (stream, kind, object_id, run_at, created_at) SELECT 'ENTITLEMENT', 'entitlement.settle', id, now(), now() FROM payments ORDER BY id LIMIT $1`, s.rig.Aged)
-	s.serve("api,relay,workers,scheduler")
+	s.serve(allRoles)
 	time.Sleep(2 * s.rig.Duration)
 	backlog := s.rig.figures.add("rss_with_backlog_mib", peakMiB(s.pid))
 	s.stop()

@@ -63,7 +63,7 @@ func measureIntake(r *rig) {
 		// The work is to verify, store and acknowledge. Each event's job is stored too, and done after the clock has stopped.
 		s.serve("api")
 		r.figures.add("intake_vs_sync_engine", r.figures.add("intake_events_per_s", send(s.public, intakeEvents, s.database, "notifications"))/theirs)
-		s.serve("api,relay,workers,scheduler")
+		s.serve(allRoles)
 		s.drain()
 		s.verify()
 	}

@@ -114,7 +114,7 @@ func (s *shop) sellAt(perSecond float64) (creates, toApp []float64) {
 func (s *shop) cost() {
 	const payments = 3000
 	s.exec(`CREATE EXTENSION pg_stat_statements; ALTER ROLE payhub IN DATABASE lifecycle SET pg_stat_statements.track = top`)
-	s.serve("api,relay,workers,scheduler")
+	s.serve(allRoles)
 	profiled := s.profile()
 	// Only a transaction that writes takes an id.
 	const commits, wal = `SELECT pg_snapshot_xmax(pg_current_snapshot())::text::bigint`, `SELECT pg_current_wal_lsn() - '0/0'`

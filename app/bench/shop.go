@@ -25,6 +25,8 @@ import (
 	"payhub/domain/tenant"
 )
 
+const allRoles = "api,relay,workers,scheduler"
+
 // shop is a hub under `payhub serve`, with this process playing Stripe, the payers and the app.
 type shop struct {
 	*database
@@ -47,7 +49,7 @@ func (r *rig) openShop(name string) *shop {
 	s := &shop{database: r.database(name), internalAddress: local.Address(must(local.FreePort(0))), publicAddress: local.Address(must(local.FreePort(0)))}
 	s.public = client.Client{URL: "http://" + s.publicAddress}
 	admin := client.Client{URL: "http://" + s.internalAddress, Key: strings.TrimSpace(output(s.payhub(nil, "keys", "admin")))}
-	s.serve("api,relay,workers,scheduler")
+	s.serve(allRoles)
 
 	listener, mux := must(local.Listen(0)), http.NewServeMux()
 	outside := "http://" + listener.Addr().String()
