@@ -45,7 +45,9 @@ type finished struct {
 type lanes map[string]*lane
 
 func (ls lanes) named(name string) *lane {
-	ls[name] = cmp.Or(ls[name], &lane{})
+	if ls[name] == nil {
+		ls[name] = &lane{}
+	}
 	return ls[name]
 }
 

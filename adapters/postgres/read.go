@@ -10,7 +10,6 @@ import (
 	"github.com/uptrace/bun/schema"
 
 	"payhub/domain/problem"
-	"payhub/outbox"
 )
 
 // read runs prepared queries in one round trip, which in a transaction also carries the writes before them.
@@ -28,7 +27,8 @@ func selectInto[T any](db *DB, into *[]*T, rest string, args ...any) statement {
 	s := shapeOf[T](db, rest, func(t *schema.Table) shape {
 		return shape{sql: fmt.Sprintf("SELECT %s FROM %s %s", join(t.Fields, "NAME"), t.SQLName, rest), fields: t.Fields}
 	})
-	return statement{Statement: outbox.Statement{SQL: s.sql, Args: args}, take: func(types *pgtype.Map, columns []pgconn.FieldDescription, values [][]byte) error {
+	query := prepare(s.sql, args...)
+	query.take = func(types *pgtype.Map, columns []pgconn.FieldDescription, values [][]byte) error {
 		model := new(T)
 		for i, raw := range values {
 			switch field := reflect.ValueOf(model).Elem().FieldByIndex(s.fields[i].Index); {
@@ -43,7 +43,8 @@ func selectInto[T any](db *DB, into *[]*T, rest string, args ...any) statement {
 		}
 		*into = append(*into, model)
 		return nil
-	}}
+	}
+	return query
 }
 
 // rows reads models of type T.
@@ -79,9 +80,11 @@ func deref[T any](model *T, err error) (value T, _ error) {
 
 // texts runs a prepared query that returns one column of text.
 func (db *DB) texts(ctx context.Context, query string, args ...any) (found []string, err error) {
-	err = db.read(ctx, statement{Statement: outbox.Statement{SQL: query, Args: args}, take: func(_ *pgtype.Map, _ []pgconn.FieldDescription, values [][]byte) error {
+	s := prepare(query, args...)
+	s.take = func(_ *pgtype.Map, _ []pgconn.FieldDescription, values [][]byte) error {
 		found = append(found, string(values[0]))
 		return nil
-	}})
+	}
+	err = db.read(ctx, s)
 	return found, err
 }

@@ -55,7 +55,7 @@ var addHealth = redis.NewScript(`
 		redis.call('EXPIRE', KEYS[i], ARGV[3])
 	end`)
 
-// Add implements routing.Health. The change is sent a moment later, with others, so that no payment waits for Redis.
+// Add implements routing.Health. The change is sent with others, a moment later or before this node next reads.
 func (c *client) Add(_ context.Context, channel string, change routing.Sample) {
 	counters := [2]string(c.healthKeys(channel))
 	c.unsent.mu.Lock()

@@ -108,7 +108,7 @@ func (c *club) cheapenSimulator() {
 // subscribe makes one real subscription, and returns the names that its copies must change.
 func (c *club) subscribe() (names []string) {
 	ctx, app, admin := c.rig.ctx, client.Client{URL: c.APIURL, Key: c.APIKey}, client.Client{URL: c.APIURL, Key: c.AdminKey}
-	must(client.Do[json.RawMessage](ctx, admin, http.MethodPatch, "/v1/channels/alipay", `{"calls":{"per_second":0,"concurrency":1024}}`))
+	must(client.Do[json.RawMessage](ctx, admin, http.MethodPatch, "/v1/channels/alipay", noCallLimits))
 	endpoint := must(client.Get[page.List[event.Endpoint]](ctx, admin, "/v1/webhook-endpoints")).Data[0]
 	must(client.Do[json.RawMessage](ctx, admin, http.MethodPatch, "/v1/webhook-endpoints/"+endpoint.ID, `{"types":["entitlement.granted"]}`))
 	must(client.Post[json.RawMessage](ctx, admin, "/v1/plans",

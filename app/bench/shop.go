@@ -25,7 +25,10 @@ import (
 	"payhub/domain/tenant"
 )
 
-const allRoles = "api,relay,workers,scheduler"
+const (
+	allRoles     = "api,relay,workers,scheduler"
+	noCallLimits = `{"calls":{"per_second":0,"concurrency":1024}}`
+)
 
 // shop is a hub under `payhub serve`, with this process playing Stripe, the payers and the app.
 type shop struct {
@@ -69,7 +72,7 @@ func (r *rig) openShop(name string) *shop {
 	must(client.Post[json.RawMessage](ctx, admin, "/v1/products",
 		`{"code":"credits-100","name":"100 credits","prices":[{"amount":1000,"currency":"USD"}],"grants":[{"kind":"credits","name":"credits","amount":100}]}`))
 	must(client.Post[json.RawMessage](ctx, admin, "/v1/channels", sandbox.Account{Name: "stripe", Provider: "stripe", Settings: s.stripe.Settings()}))
-	must(client.Do[json.RawMessage](ctx, admin, http.MethodPatch, "/v1/channels/stripe", `{"calls":{"per_second":0,"concurrency":1024}}`))
+	must(client.Do[json.RawMessage](ctx, admin, http.MethodPatch, "/v1/channels/stripe", noCallLimits))
 	return s
 }
 
