@@ -5,6 +5,8 @@
 //	   ▲                 │                 ├◄► parked
 //	   │                 │                 ├─► dead ─replay─┐
 //	   └──── sweep ──────┴─ retry, sweep ──┴────────────────┘
+//
+// A job that is due when it is written can start as published: see Handoff.
 package outbox
 
 import (
@@ -48,6 +50,13 @@ type Job struct {
 	CreatedAt  time.Time
 }
 
+const returning = ` RETURNING id, stream, kind, object_id, related_id, app_id, lane, state, run_at, generation, tries, last_error, trace, created_at`
+
+// Returned is where to scan a job that a statement returns.
+func (j *Job) Returned() []any {
+	return []any{&j.ID, &j.Stream, &j.Kind, &j.ObjectID, &j.RelatedID, &j.AppID, &j.Lane, &j.State, &j.RunAt, &j.Generation, &j.Tries, &j.LastError, &j.Trace, &j.CreatedAt}
+}
+
 // Statement is SQL with its parameters, for the caller to run in its own transaction.
 type Statement struct {
 	SQL  string
@@ -56,20 +65,24 @@ type Statement struct {
 	Many string
 }
 
-// Insert enqueues a job. One that exists already is brought forward; one that is running or dead
-// runs again, because its reason is newer than that run.
+// Insert enqueues a job, as pending or for a Handoff as published. Only the second statement returns it.
+// A job that exists already is brought forward; one that is running or dead runs again, because its reason is newer than that run.
 func Insert(j Job) Statement {
-	const into = `INSERT INTO outbox (stream, kind, object_id, related_id, app_id, lane, run_at, trace, created_at) `
-	const again = ` ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
-		run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
-		tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
-		lane = excluded.lane, state = 'pending', generation = outbox.generation + 1`
-	return Statement{
-		SQL: into + `VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)` + again,
-		Many: into + `SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]), unnest($6::text[]),
-			unnest($7::timestamptz[]), unnest($8::text[]), unnest($9::timestamptz[])` + again,
-		Args: []any{j.Stream, j.Kind, j.ObjectID, j.RelatedID, j.AppID, j.Lane, j.RunAt, j.Trace, j.CreatedAt},
+	const (
+		into  = `INSERT INTO outbox (stream, kind, object_id, related_id, app_id, lane, state, run_at, trace, created_at) `
+		again = ` ON CONFLICT (object_id, kind, related_id) DO UPDATE SET
+			run_at = CASE WHEN outbox.state IN ('running', 'dead') THEN excluded.run_at ELSE least(outbox.run_at, excluded.run_at) END,
+			tries = CASE WHEN outbox.state = 'dead' THEN 0 ELSE outbox.tries END,
+			lane = excluded.lane, state = excluded.state, generation = outbox.generation + 1, touched_at = now()`
+		one  = into + `VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)` + again
+		many = into + `SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]), unnest($6::text[]),
+			unnest($7::text[]), unnest($8::timestamptz[]), unnest($9::text[]), unnest($10::timestamptz[])` + again
+	)
+	args := []any{j.Stream, j.Kind, j.ObjectID, j.RelatedID, j.AppID, j.Lane, string(j.State), j.RunAt, j.Trace, j.CreatedAt}
+	if j.State == Published {
+		return Statement{SQL: one + returning, Many: many + returning, Args: args}
 	}
+	return Statement{SQL: one, Many: many, Args: args}
 }
 
 // Delete drops a job that is no longer needed, whatever its state.

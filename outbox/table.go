@@ -16,8 +16,6 @@ type Table struct {
 	DB *bun.DB
 }
 
-const returning = ` RETURNING id, stream, kind, object_id, related_id, app_id, lane, state, run_at, generation, tries, last_error, trace, created_at`
-
 // run executes a prepared statement, and returns the jobs that it does.
 func (t Table) run(ctx context.Context, statement string, args ...any) ([]Job, error) {
 	rows, err := t.DB.DB.QueryContext(ctx, statement, append([]any{pgx.QueryExecModeCacheStatement}, args...)...)
@@ -28,7 +26,7 @@ func (t Table) run(ctx context.Context, statement string, args ...any) ([]Job, e
 	var jobs []Job
 	for rows.Next() && err == nil {
 		var j Job
-		err = rows.Scan(&j.ID, &j.Stream, &j.Kind, &j.ObjectID, &j.RelatedID, &j.AppID, &j.Lane, &j.State, &j.RunAt, &j.Generation, &j.Tries, &j.LastError, &j.Trace, &j.CreatedAt)
+		err = rows.Scan(j.Returned()...)
 		jobs = append(jobs, j)
 	}
 	return jobs, errors.Join(err, rows.Err())
@@ -59,6 +57,12 @@ func (t Table) Lease(ctx context.Context, stream string, ids []int64) ([]Job, er
 }
 
 const unlockedLeases = `id = ANY (ARRAY(SELECT id FROM outbox WHERE ` + stillLeased + ` FOR UPDATE SKIP LOCKED))`
+
+// unclaim makes jobs pending that were marked as published and were not.
+func (t Table) unclaim(ctx context.Context, jobs []Job) error {
+	_, err := t.run(ctx, `UPDATE outbox SET state = 'pending' WHERE `+unlockedLeases, leases(jobs)...)
+	return err
+}
 
 // Renew keeps the sweep away from leased jobs that are still being worked on.
 func (t Table) Renew(ctx context.Context, jobs []Job) error {

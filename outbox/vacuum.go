@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// vacuumAfter is how many claimed jobs make a vacuum worth its cost.
+// vacuumAfter is how many published jobs make a vacuum worth its cost.
 const vacuumAfter = 2000
 
 // vacuum clears away finished jobs while the relay is busy. Each claim steps over their index entries,
@@ -18,10 +18,10 @@ func (r *Relay) vacuum(ctx context.Context) {
 			return
 		case <-time.After(rest):
 		}
-		if r.claimed.Load() < vacuumAfter {
+		if r.published.Load() < vacuumAfter {
 			continue
 		}
-		r.claimed.Store(0)
+		r.published.Store(0)
 		began := time.Now()
 		if _, err := r.Table.DB.ExecContext(ctx, `VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON, TRUNCATE OFF) outbox`); err != nil && ctx.Err() == nil {
 			slog.WarnContext(ctx, "the outbox was not vacuumed", "error", err)

@@ -66,7 +66,7 @@ func (d *DeadLetters) List(ctx context.Context, s outbox.Selection, r page.Reque
 
 // Replay gives dead jobs a fresh set of tries, and counts them. Repeating it finds none.
 func (d *DeadLetters) Replay(ctx context.Context, s outbox.Selection) (int, error) {
-	defer d.DB.WakeRelay()
+	defer d.DB.Handoff().Wake()
 	return d.resolve(ctx, s, d.DB.ReviveJobs, "dead_letter.replayed", "")
 }
 

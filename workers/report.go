@@ -71,7 +71,7 @@ func (p *Pool) save(ctx context.Context, batch []result) error {
 	}
 	p.DeadLetters.show(ctx, dead)
 	if due {
-		p.DB.WakeRelay()
+		p.DB.Handoff().Wake()
 	}
 	if parked {
 		p.lookForParked()

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"payhub/outbox"
@@ -34,6 +35,7 @@ const (
 	insertRecord
 	deleteJob // A job's row is locked after its object's.
 	insertJob
+	insertHandedJob
 )
 
 // as lets a statement be merged with others of its rank. row names what it writes, unless that is always new.
@@ -87,6 +89,13 @@ func together(statements []statement) statement {
 			values[i], all.err = s.Args[param], cmp.Or(all.err, s.err)
 		}
 		all.Args[param] = values
+	}
+	if statements[0].take != nil { // Each returns one row.
+		all.take = func(types *pgtype.Map, columns []pgconn.FieldDescription, values [][]byte) error {
+			next := statements[0]
+			statements = statements[1:]
+			return next.take(types, columns, values)
+		}
 	}
 	return all
 }

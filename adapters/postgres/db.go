@@ -36,7 +36,7 @@ type DB struct {
 	clock   clock.Clock
 	cache   cache
 	groups  groups
-	wake    chan struct{}
+	handoff *outbox.Handoff
 }
 
 // Open connects, and checks that the database answers. A replica that is down fails only reports.
@@ -85,7 +85,9 @@ func newDB(cfg Config, url string) (*DB, error) {
 	pool.SetConnMaxIdleTime(5 * time.Minute)
 
 	// Unknown columns are passed over so that a node keeps working while a newer one migrates.
-	return &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock, wake: make(chan struct{}, 1)}, nil
+	db := &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock}
+	db.handoff = outbox.NewHandoff(db.Outbox())
+	return db, nil
 }
 
 // reports is where lists for people are read: the replica, if there is one.
@@ -105,16 +107,8 @@ func (db *DB) Close() error {
 // Outbox is the table of jobs.
 func (db *DB) Outbox() outbox.Table { return outbox.Table{DB: db.bun} }
 
-// JobsDue receives after a commit that left jobs due.
-func (db *DB) JobsDue() <-chan struct{} { return db.wake }
-
-// WakeRelay has the relay look for due jobs now.
-func (db *DB) WakeRelay() {
-	select {
-	case db.wake <- struct{}{}:
-	default:
-	}
-}
+// Handoff is how commits reach this node's relay.
+func (db *DB) Handoff() *outbox.Handoff { return db.handoff }
 
 // replan drops a connection's plans each time its uses have doubled, and at least every minute. A plan that was made
 // while a table was nearly empty reads all of it, and would otherwise last until the next ANALYZE, however fast the table grows.

@@ -5,6 +5,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
+
 	"payhub/domain/job"
 	"payhub/domain/page"
 	"payhub/outbox"
@@ -21,7 +25,6 @@ func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
 	return db.within(ctx, func(t *tx) error {
 		for _, j := range jobs {
 			at := cmp.Or(j.RunAt, now)
-			t.jobsDue = t.jobsDue || !at.After(now)
 			if i := slices.IndexFunc(t.jobs, sameWork(j)); i >= 0 {
 				if at.Before(t.jobs[i].RunAt) {
 					t.jobs[i].RunAt = at
@@ -30,11 +33,43 @@ func (db *DB) Enqueue(ctx context.Context, jobs ...job.Job) error {
 			}
 			t.jobs = append(t.jobs, outbox.Job{
 				Stream: string(j.Kind.Stream), Kind: j.Kind.Name, ObjectID: j.Object, RelatedID: j.Related, AppID: j.AppID, Lane: j.Lane,
-				RunAt: at, Trace: t.traceparent(ctx), CreatedAt: now,
+				State: outbox.Pending, RunAt: at, Trace: t.traceparent(ctx), CreatedAt: now,
 			})
 		}
 		return nil
 	})
+}
+
+// insertJobs marks the jobs that can go straight to the relay. Their statements read them back, with their ids.
+func (db *DB) insertJobs(jobs []outbox.Job) []statement {
+	now, statements := db.clock.Now(), make([]statement, len(jobs))
+	for i := range jobs {
+		j := &jobs[i]
+		row := j.ObjectID + " " + j.Kind + " " + j.RelatedID
+		if j.RunAt.After(now) || !db.handoff.Takes(j.Stream) {
+			statements[i] = statement{Statement: outbox.Insert(*j)}.as(insertJob, row)
+			continue
+		}
+		j.State = outbox.Published
+		statements[i] = statement{Statement: outbox.Insert(*j), take: func(types *pgtype.Map, columns []pgconn.FieldDescription, values [][]byte) error {
+			return pgx.ScanRow(types, columns, values, j.Returned()...)
+		}}.as(insertHandedJob, row)
+	}
+	return statements
+}
+
+// tellRelay follows the commit of jobs.
+func (db *DB) tellRelay(ctx context.Context, jobs []outbox.Job) {
+	var handed []outbox.Job
+	now := db.clock.Now()
+	for _, j := range jobs {
+		if j.State == outbox.Published {
+			handed = append(handed, j)
+		} else if !j.RunAt.After(now) {
+			db.handoff.Wake()
+		}
+	}
+	db.handoff.Give(ctx, handed)
 }
 
 func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {

@@ -25,7 +25,6 @@ type tx struct {
 	jobs []outbox.Job
 
 	failed       error
-	jobsDue      bool
 	changesSetup bool
 	detour       detour
 	ahead        ahead
@@ -62,10 +61,7 @@ func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 }
 
 func (db *DB) commit(ctx context.Context, t *tx) (err error) {
-	t.queued = append(t.queued, t.last...)
-	for _, j := range t.jobs {
-		t.queued = append(t.queued, statement{Statement: outbox.Insert(j)}.as(insertJob, j.ObjectID+" "+j.Kind+" "+j.RelatedID))
-	}
+	t.queued = slices.Concat(t.queued, t.last, db.insertJobs(t.jobs))
 	switch somePlain := slices.ContainsFunc(t.queued, func(s statement) bool { return !s.prepared() }); {
 	case t.conn == nil && len(t.queued) == 0:
 	case t.conn == nil && !somePlain:
@@ -84,8 +80,8 @@ func (db *DB) commit(ctx context.Context, t *tx) (err error) {
 			t.conn = nil
 		}
 	}
-	if err == nil && t.jobsDue {
-		db.WakeRelay()
+	if err == nil {
+		db.tellRelay(ctx, t.jobs)
 	}
 	return translate(err)
 }

@@ -16,7 +16,7 @@ func (c controlled) NextDue(ctx context.Context) (time.Time, error) {
 }
 
 func (c controlled) ClockMoved() error {
-	c.Hub.DB.WakeRelay()
+	c.Hub.DB.Handoff().Wake()
 	c.state.ClockOffset = c.Clock.Offset()
 	return c.state.save()
 }

@@ -23,7 +23,7 @@ func Streams() []string {
 func (h *Hub) Relay() *outbox.Relay {
 	return &outbox.Relay{
 		Table: h.DB.Outbox(), Broker: h.Broker, Streams: Streams(), Final: string(job.Events),
-		SweepAfter: h.Config.SweepAfter, Now: h.Clock.Now, Wake: h.DB.JobsDue(),
+		SweepAfter: h.Config.SweepAfter, Now: h.Clock.Now, Handoff: h.DB.Handoff(),
 	}
 }
 
