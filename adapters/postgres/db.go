@@ -30,13 +30,14 @@ type Config struct {
 
 // DB is a pool of connections to the hub's database.
 type DB struct {
-	bun     *bun.DB
-	replica *DB
-	keys    keyring.Ring
-	clock   clock.Clock
-	cache   cache
-	groups  groups
-	handoff *outbox.Handoff
+	bun        *bun.DB
+	replica    *DB
+	keys       keyring.Ring
+	clock      clock.Clock
+	cache      cache
+	commits    crowd[[]statement]
+	eventReads crowd[*eventRead]
+	handoff    *outbox.Handoff
 }
 
 // Open connects, and checks that the database answers. A replica that is down fails only reports.
@@ -86,6 +87,9 @@ func newDB(cfg Config, url string) (*DB, error) {
 
 	// Unknown columns are passed over so that a node keeps working while a newer one migrates.
 	db := &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock}
+	// Two turns let one group form and travel while another waits for the disk.
+	db.commits.turns, db.commits.serve = 2, db.commitGroup
+	db.eventReads.turns, db.eventReads.serve = 1, db.readEvents
 	db.handoff = outbox.NewHandoff(db.Outbox())
 	return db, nil
 }

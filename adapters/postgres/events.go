@@ -5,6 +5,7 @@ import (
 
 	"payhub/domain/event"
 	"payhub/domain/page"
+	"payhub/domain/problem"
 )
 
 func (db *DB) InsertEvent(ctx context.Context, e event.Event) error {
@@ -13,6 +14,39 @@ func (db *DB) InsertEvent(ctx context.Context, e event.Event) error {
 
 func (db *DB) Event(ctx context.Context, appID, id string) (event.Event, error) {
 	return deref(row[event.Event](ctx, db, "event", "WHERE id = "+inApp, id, appID))
+}
+
+// eventRead is one webhook's question and its answer. A batch of them asks at the same moment.
+type eventRead struct {
+	id    string
+	found *event.Event
+}
+
+func (db *DB) EventToSend(_ context.Context, id string) (event.Event, error) {
+	read := &eventRead{id: id}
+	err := db.eventReads.join(read)
+	if err == nil && read.found == nil {
+		err = problem.NotFound("event")
+	}
+	return deref(read.found, err)
+}
+
+func (db *DB) readEvents(reads []*eventRead) error {
+	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
+	defer cancel()
+	ids := make([]string, len(reads))
+	for i, read := range reads {
+		ids[i] = read.id
+	}
+	events, err := rows[event.Event](ctx, db, "WHERE id = "+anyOf, ids)
+	for _, e := range events {
+		for _, read := range reads {
+			if read.id == e.ID {
+				read.found = e
+			}
+		}
+	}
+	return err
 }
 
 func (db *DB) Deliveries(ctx context.Context, eventID string) ([]event.Delivery, error) {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -102,36 +101,12 @@ func (db *DB) sendAlone(ctx context.Context, statements []statement) error {
 	return send(ctx, conn, statements)
 }
 
-const (
-	maxGroup = 64
-	// Two let one group form and travel while another waits for the disk.
-	maxGroups = 2
-)
-
-// groups lets write-only transactions that arrive together share one commit. Nobody is answered before it is durable.
-type groups struct {
-	mu      sync.Mutex
-	waiting []member
-	running int
-}
-
-type member struct {
-	statements []statement
-	done       chan error
-}
-
 // errApart tells the members of a group that was rolled back to commit by themselves, so that each gets its own result.
 var errApart = errors.New("the group was rolled back")
 
+// commitInGroup lets write-only transactions that arrive together share one commit. Nobody is answered before it is durable.
 func (db *DB) commitInGroup(statements []statement) error {
-	g, m := &db.groups, member{statements: statements, done: make(chan error, 1)}
-	g.mu.Lock()
-	if g.waiting = append(g.waiting, m); g.running < maxGroups {
-		g.running++
-		go db.commitGroups()
-	}
-	g.mu.Unlock()
-	if err := <-m.done; !errors.Is(err, errApart) {
+	if err := db.commits.join(statements); !errors.Is(err, errApart) {
 		return err
 	}
 	return db.commitAlone(statements)
@@ -140,29 +115,11 @@ func (db *DB) commitInGroup(statements []statement) error {
 // impatient keeps a member that waits for someone's lock from holding up the others.
 var impatient = prepare(`SELECT set_config('lock_timeout', $1, true)`, (100 * time.Millisecond).String())
 
-func (db *DB) commitGroups() {
-	for g := &db.groups; ; {
-		g.mu.Lock()
-		n := min(len(g.waiting), maxGroup)
-		members := g.waiting[:n:n]
-		if g.waiting = g.waiting[n:]; n == 0 {
-			g.running--
-			g.mu.Unlock()
-			return
-		}
-		g.mu.Unlock()
-
-		statements := []statement{impatient}
-		for _, m := range members {
-			statements = append(statements, m.statements...)
-		}
-		err := db.commitAlone(statements)
-		// After a lost connection the group may have committed, so it is not run again.
-		if err != nil && !lostConnection(err) {
-			err = errApart
-		}
-		for _, m := range members {
-			m.done <- err
-		}
+func (db *DB) commitGroup(members [][]statement) error {
+	err := db.commitAlone(slices.Insert(slices.Concat(members...), 0, impatient))
+	// After a lost connection the group may have committed, so it is not run again.
+	if err != nil && !lostConnection(err) {
+		return errApart
 	}
+	return err
 }

@@ -17,12 +17,17 @@ const bucket = 10 * time.Second
 // sendAfter is how long other nodes may miss a change in a channel's health.
 const sendAfter = 50 * time.Millisecond
 
-func (c *client) healthKeys(channel string) []string {
-	newest := c.clock.Now().Unix() / int64(bucket.Seconds())
-	var keys []string
-	for n := range int64(routing.Window / bucket) {
-		key := "payhub:health:" + channel + ":" + strconv.FormatInt(newest-n, 10)
-		keys = append(keys, key+":requests", key+":successes")
+// bucketKeys names the requests and the successes of the bucket that is age buckets old.
+func bucketKeys(channel string, now time.Time, age int64) [2]string {
+	key := "payhub:health:" + channel + ":" + strconv.FormatInt(now.Unix()/int64(bucket.Seconds())-age, 10)
+	return [2]string{key + ":requests", key + ":successes"}
+}
+
+func (c *client) healthKeys(channel string) (keys []string) {
+	now := c.clock.Now()
+	for age := range int64(routing.Window / bucket) {
+		counters := bucketKeys(channel, now, age)
+		keys = append(keys, counters[:]...)
 	}
 	return keys
 }
@@ -57,7 +62,7 @@ var addHealth = redis.NewScript(`
 
 // Add implements routing.Health. The change is sent with others, a moment later or before this node next reads.
 func (c *client) Add(_ context.Context, channel string, change routing.Sample) {
-	counters := [2]string(c.healthKeys(channel))
+	counters := bucketKeys(channel, c.clock.Now(), 0)
 	c.unsent.mu.Lock()
 	defer c.unsent.mu.Unlock()
 	if c.unsent.changes == nil {

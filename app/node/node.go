@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	_ "net/http/pprof" // Served only under PAYHUB_PROFILING.
+	"runtime"
 	"slices"
 
 	"github.com/gin-gonic/gin"
@@ -24,6 +25,10 @@ import (
 
 // connectionsPerRequest leaves room for idle connections. Further ones wait in the kernel.
 const connectionsPerRequest = 10
+
+// ballast is heap that is never touched. A node's live heap is so small that it would be collected several times a second,
+// each time slowing the requests under way. This lets as much more garbage gather, however large the heap is.
+const ballast = 32 << 20
 
 // Role is a part of the hub's work. Any number of nodes may have each.
 type Role string
@@ -50,6 +55,7 @@ func Run(ctx context.Context, h *hub.Hub, roles []Role, listeners Listeners) err
 	if err := h.Broker.EnsureStreams(ctx); err != nil {
 		slog.WarnContext(ctx, "NATS is not ready; work waits in the outbox until it is", "error", err)
 	}
+	defer runtime.KeepAlive(make([]byte, ballast))
 	group, ctx := errgroup.WithContext(ctx)
 	run := func(loop func(context.Context)) {
 		group.Go(func() error {

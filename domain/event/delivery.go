@@ -48,7 +48,7 @@ type Sender interface {
 
 // Deliver sends an event to one endpoint and logs the try. Its error asks for another.
 func (s *Service) Deliver(ctx context.Context, eventID, endpointID string) error {
-	e, err := s.Store.Event(ctx, "", eventID)
+	e, err := s.Store.EventToSend(ctx, eventID)
 	if err != nil {
 		return err
 	}

@@ -46,6 +46,8 @@ type Store interface {
 	InsertEvent(ctx context.Context, e Event) error
 	// Event leaves out the deliveries.
 	Event(ctx context.Context, appID, id string) (Event, error)
+	// EventToSend is Event for any app, outside a transaction.
+	EventToSend(ctx context.Context, id string) (Event, error)
 	Deliveries(ctx context.Context, eventID string) ([]Delivery, error)
 	ListEvents(ctx context.Context, f Filter, r page.Request) (page.List[Event], error)
 	InsertDelivery(ctx context.Context, d Delivery) error
