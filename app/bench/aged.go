@@ -10,21 +10,35 @@ import (
 // paymentTables hold all that one payment leaves behind, the largest first.
 var paymentTables = []string{"audit_log", "events", "notifications", "payments", "attempts", "ledger_entries", "grants", "paid_orders", "deliveries"}
 
-// measureAged has the two databases take turns, because the machine's own speed drifts by more than they differ.
+// agedTurn is the payments of one turn. The machine's own speed drifts within seconds, and by more than the databases differ.
+const agedTurn = 1000
+
+// measureAged has two hubs take short turns, one on each database.
 func measureAged(r *rig) {
 	defer r.closeTo(len(r.stops))
 	young, aged := r.openAgedShop("young", r.Aged/10), r.openAgedShop("aged", r.Aged)
-	turn := func(s *shop, key string) float64 {
+	turn := func(s *shop) time.Duration {
+		began := time.Now()
+		r.hammer(inFlight, upTo(agedTurn), s.sellToAnyone)
+		s.drain()
+		return time.Since(began)
+	}
+	for _, s := range []*shop{young, aged} {
 		s.serve(allRoles)
-		defer s.stop() // The two share one NATS.
-		r.hammer(inFlight, upTo(warmUp), s.sellToAnyone)
-		return r.figures.add(key, r.rate(inFlight, s.sellToAnyone, s.drain))
+		turn(s) // To warm up.
 	}
 	for range r.Runs {
-		before := turn(young, "payments_per_s_young")
-		r.figures.add("aged_ratio", turn(aged, "payments_per_s_aged")/before)
+		var onYoung, onAged time.Duration
+		payments := 0.0
+		for ; onYoung < 2*r.Duration; payments += agedTurn {
+			onYoung, onAged = onYoung+turn(young), onAged+turn(aged)
+		}
+		r.figures.add("payments_per_s_young", payments/onYoung.Seconds())
+		r.figures.add("payments_per_s_aged", payments/onAged.Seconds())
+		r.figures.add("aged_ratio", onYoung.Seconds()/onAged.Seconds())
 	}
 	r.figures.add("aged_payments", float64(r.Aged))
+	young.stop()
 	young.verify()
 	aged.backlog()
 	aged.verify()

@@ -29,7 +29,7 @@ func measureOutbox(r *rig) {
 	defer r.closeTo(len(r.stops))
 	d := r.database("outbox")
 	h := must(hub.Open(r.ctx, must(config.Load[config.Config](map[string]string{
-		"PAYHUB_DATABASE_URL": d.url, "PAYHUB_MASTER_KEY": d.masterKey, "PAYHUB_NATS_URL": r.nats.URL(), "PAYHUB_REDIS_URL": r.redis.URL(), "PAYHUB_PUBLIC_URL": "http://127.0.0.1",
+		"PAYHUB_DATABASE_URL": d.url, "PAYHUB_MASTER_KEY": d.masterKey, "PAYHUB_NATS_URL": r.startNATS("outbox").URL(), "PAYHUB_REDIS_URL": r.redis.URL(), "PAYHUB_PUBLIC_URL": "http://127.0.0.1",
 	})), clock.System{}))
 	ctx, stop := context.WithCancel(r.ctx)
 	var running sync.WaitGroup

@@ -31,12 +31,15 @@ var subscriptionTables = []string{"subscriptions", "payments", "attempts", "paid
 
 var beijing = time.FixedZone("Beijing", 8*60*60)
 
+// measureRenewals compares each long run with the short ones before and after it, because the machine's own speed drifts.
 func measureRenewals(r *rig) {
+	before := r.figures.add("renewals_few_s", r.renew(r.Renewals/10))
 	for range r.Runs {
-		few := r.figures.add("renewals_few_s", r.renew(r.Renewals/10))
 		many := r.figures.add("renewals_many_s", r.renew(r.Renewals))
-		r.figures.add("renewals_growth", many/few)
+		after := r.figures.add("renewals_few_s", r.renew(r.Renewals/10))
+		r.figures.add("renewals_growth", many/((before+after)/2))
 		r.figures.add("renewals_per_s", float64(r.Renewals)/many)
+		before = after
 	}
 	r.figures.add("renewals_charged", float64(r.Renewals))
 }

@@ -32,7 +32,6 @@ type rig struct {
 
 	dir      string
 	postgres *local.Postgres
-	nats     *local.NATS
 	redis    *local.Redis
 	stops    []func()
 }
@@ -44,10 +43,14 @@ func (r *rig) start() {
 		"fsync=on", "synchronous_commit=on", sharedBuffers, maxWAL, "shared_preload_libraries=pg_stat_statements"))
 	r.stops = append(r.stops, r.postgres.Stop)
 	check(r.postgres.Exec(r.ctx, "ALTER ROLE payhub SET pg_stat_statements.track = none"))
-	r.nats = must(local.StartNATS(filepath.Join(r.dir, "nats"), 0))
-	r.stops = append(r.stops, r.nats.Stop)
 	r.redis = must(local.StartRedis(r.ctx, r.dir))
 	r.stops = append(r.stops, r.redis.Stop)
+}
+
+func (r *rig) startNATS(name string) *local.NATS {
+	nats := must(local.StartNATS(filepath.Join(r.dir, "nats-"+name), 0))
+	r.stops = append(r.stops, nats.Stop)
+	return nats
 }
 
 func (r *rig) close() { r.closeTo(0) }

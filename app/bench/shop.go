@@ -36,6 +36,7 @@ type shop struct {
 	app    client.Client
 	public client.Client
 	stripe *sim.World
+	nats   *local.NATS // Its own, so that two shops can run at once.
 	pid    int
 	stop   func()
 
@@ -50,6 +51,7 @@ type shop struct {
 
 func (r *rig) openShop(name string) *shop {
 	s := &shop{database: r.database(name), internalAddress: local.Address(must(local.FreePort(0))), publicAddress: local.Address(must(local.FreePort(0)))}
+	s.nats = r.startNATS(name)
 	s.public = client.Client{URL: "http://" + s.publicAddress}
 	admin := client.Client{URL: "http://" + s.internalAddress, Key: strings.TrimSpace(output(s.payhub(nil, "keys", "admin")))}
 	s.serve(allRoles)
@@ -82,7 +84,7 @@ func (s *shop) serve(roles string) {
 		s.stop()
 	}
 	cmd := s.payhub([]string{
-		"PAYHUB_NATS_URL=" + s.rig.nats.URL(), "PAYHUB_REDIS_URL=" + s.rig.redis.URL(), "PAYHUB_PUBLIC_URL=" + s.public.URL,
+		"PAYHUB_NATS_URL=" + s.nats.URL(), "PAYHUB_REDIS_URL=" + s.rig.redis.URL(), "PAYHUB_PUBLIC_URL=" + s.public.URL,
 		"PAYHUB_INTERNAL_ADDRESS=" + s.internalAddress, "PAYHUB_PUBLIC_ADDRESS=" + s.publicAddress,
 		"PAYHUB_KEY_RATE=1000000", "PAYHUB_PAYMENT_BACKLOG=5000000", "PAYHUB_NOTIFICATION_BACKLOG=10000000",
 		"PAYHUB_WEBHOOK_PRIVATE_RANGES=127.0.0.1/32", fmt.Sprint("PAYHUB_PROFILING=", s.rig.Profile != ""),
