@@ -78,6 +78,14 @@ tests:
         exp_alerts: [{exp_labels: {severity: page, stream: REFUND}, exp_annotations: {summary: "A job on REFUND has been due for too long."}}]
   - interval: 1m
     input_series:
+      - {series: 'payhub_oldest_job_seconds{stream="SYNC"}', values: 0+60x70}
+    alert_rule_test:
+      - {alertname: PayhubOutboxOld, eval_time: 59m}
+      - alertname: PayhubOutboxOld
+        eval_time: 69m
+        exp_alerts: [{exp_labels: {severity: page, stream: SYNC}, exp_annotations: {summary: "A job on SYNC has been due for too long."}}]
+  - interval: 1m
+    input_series:
       - {series: 'payhub_jobs_due{stream="SYNC",instance="a"}', values: 15000x30 25000x30}
       - {series: 'payhub_jobs_due{stream="SYNC",instance="b"}', values: 15000x30 25000x30}
     alert_rule_test:

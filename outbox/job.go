@@ -89,8 +89,8 @@ func Insert(j Job) Statement {
 func Delete(j Job) Statement {
 	return Statement{
 		SQL: `DELETE FROM outbox WHERE object_id = $1 AND kind = $2 AND related_id = $3`,
-		Many: `DELETE FROM outbox WHERE object_id = ANY ((SELECT $1::text[])::text[])
-			AND (object_id, kind, related_id) IN (SELECT unnest((SELECT $1::text[])), unnest((SELECT $2::text[])), unnest((SELECT $3::text[]))) IS TRUE`,
+		Many: `DELETE FROM outbox WHERE object_id = ANY ($1::text[])
+			AND (object_id, kind, related_id) IN (SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[])) IS TRUE`,
 		Args: []any{j.ObjectID, j.Kind, j.RelatedID},
 	}
 }
@@ -102,8 +102,7 @@ func Finish(jobs []Job) Statement {
 }
 
 // stillLeased picks the jobs that leases names, unless they were handed out or enqueued again since.
-// The subqueries hide the arrays' lengths, so that Postgres keeps one plan: a look-up by id.
-const stillLeased = `id = ANY ((SELECT $1::bigint[])::bigint[]) AND generation = ($2::bigint[])[array_position($1::bigint[], id)]`
+const stillLeased = `id = ANY ($1::bigint[]) AND generation = ($2::bigint[])[array_position($1::bigint[], id)]`
 
 // leases gives the parameters of stillLeased. It reorders jobs to match them.
 func leases(jobs []Job) []any {

@@ -40,8 +40,8 @@ func (t Table) claim(ctx context.Context, streams []string, now time.Time) ([]Jo
 	return t.run(ctx, `
 		UPDATE outbox SET state = 'published', generation = generation + 1, touched_at = now()
 		WHERE id = ANY (ARRAY(
-			SELECT due.id FROM unnest((SELECT $1::text[])) AS s (stream), LATERAL (
-				SELECT id FROM outbox WHERE state = 'pending' AND stream = s.stream AND run_at <= (SELECT $2::timestamptz)
+			SELECT due.id FROM unnest($1::text[]) AS s (stream), LATERAL (
+				SELECT id FROM outbox WHERE state = 'pending' AND stream = s.stream AND run_at <= $2::timestamptz
 				ORDER BY run_at LIMIT `+strconv.Itoa(claimBatch)+` FOR UPDATE SKIP LOCKED
 			) AS due))`+returning, streams, now)
 }
@@ -52,7 +52,7 @@ func (t Table) Lease(ctx context.Context, stream string, ids []int64) ([]Job, er
 	return t.run(ctx, `
 		UPDATE outbox SET state = 'running', generation = generation + 1, touched_at = now()
 		WHERE id = ANY (ARRAY(
-			SELECT id FROM outbox WHERE id = ANY ((SELECT $1::bigint[])::bigint[]) AND ARRAY[state, stream::text] = ARRAY['published', $2::text]
+			SELECT id FROM outbox WHERE id = ANY ($1::bigint[]) AND ARRAY[state, stream::text] = ARRAY['published', $2::text]
 			FOR UPDATE SKIP LOCKED))`+returning, ids, stream)
 }
 

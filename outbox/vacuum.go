@@ -26,6 +26,6 @@ func (r *Relay) vacuum(ctx context.Context) {
 		if _, err := r.Table.DB.ExecContext(ctx, `VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON, TRUNCATE OFF) outbox`); err != nil && ctx.Err() == nil {
 			slog.WarnContext(ctx, "the outbox was not vacuumed", "error", err)
 		}
-		rest = max(time.Second, 20*time.Since(began)) // A large backlog takes long to scan.
+		rest = max(time.Second, 50*time.Since(began)) // A large backlog takes long to scan.
 	}
 }

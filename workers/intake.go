@@ -38,7 +38,9 @@ func (p *Pool) intake(ctx, work context.Context, messages <-chan jetstream.Messa
 				a.behind = []string{r.lane}
 			}
 		case <-p.parked:
-			a.behind, err = p.DB.Outbox().ParkedLanes(work, string(p.Stream))
+			if a.behind, err = p.DB.Outbox().ParkedLanes(work, string(p.Stream)); len(a.behind) > 0 {
+				err = p.DB.Outbox().ParkDue(work, string(p.Stream), a.behind, p.Clock.Now())
+			}
 		case <-look.C:
 			p.lookForParked()
 		case <-ctx.Done():

@@ -27,8 +27,7 @@ func aheadOf(ctx context.Context) ahead {
 // inBatch reports whether the transaction has read ahead.
 func (a ahead) inBatch() bool { return a.payments != nil }
 
-// anyOf hides an array in a subquery, which keeps Postgres from planning anew for each length of it.
-const anyOf = "ANY ((SELECT $1::text[])::text[])"
+const anyOf = "ANY ($1::text[])"
 
 // ReadAheadToSettle prepares the context's transaction for settling the grants of many payments.
 func (db *DB) ReadAheadToSettle(ctx context.Context, paymentIDs []string) error {

@@ -107,7 +107,7 @@ var typedParam = regexp.MustCompile(`\$\d+::\w+`)
 
 // newCheck takes SQL whose parameters stand, with their types, in one select list.
 func newCheck(text string) check {
-	return check{one: text, many: typedParam.ReplaceAllString(text, "unnest((SELECT $0[]))")}
+	return check{one: text, many: typedParam.ReplaceAllString(text, "unnest($0[])")}
 }
 
 func (c check) of(args ...any) statement {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -39,6 +40,25 @@ func TestMergingKeepsEveryWriteInAnOrderWithTheSameEffect(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestAMergedWriteReturnsEachRowToItsOwnWriter(t *testing.T) {
+	got := make([]string, 3)
+	var given []statement
+	for i := range got {
+		s := prepare("job", i).as(insertHandedJob, "")
+		s.take = func(_ *pgtype.Map, _ []pgconn.FieldDescription, values [][]byte) error {
+			got[i] = string(values[0])
+			return nil
+		}
+		given = append(given, s)
+	}
+	merged := merge(given)
+	require.Len(t, merged, 1)
+	for _, row := range []string{"a", "b", "c"} {
+		require.NoError(t, merged[0].take(nil, nil, [][]byte{[]byte(row)}))
+	}
+	require.Equal(t, []string{"a", "b", "c"}, got)
 }
 
 func TestWritesOfManyTransactionsBecomeOneStatementForEachShape(t *testing.T) {

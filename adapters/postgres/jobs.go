@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
+	"github.com/uptrace/bun"
 
 	"payhub/domain/job"
 	"payhub/domain/page"
@@ -85,6 +86,17 @@ func (db *DB) Dequeue(ctx context.Context, jobs ...job.Job) error {
 // FinishJobs removes leased jobs in the transaction that records their effect.
 func (db *DB) FinishJobs(ctx context.Context, jobs []outbox.Job) error {
 	return db.writePrepared(ctx, statement{Statement: outbox.Finish(jobs)})
+}
+
+// Backlog counts the due jobs for which the hub may refuse new work. Neither a wave of renewals nor one slow party
+// must pause everyone's payments, so parked jobs count only where they are news of money that has moved.
+func (db *DB) Backlog(ctx context.Context) (int64, error) {
+	var due int64
+	err := scan(ctx, db, db.bun.NewRaw(`SELECT
+		(SELECT count(*) FROM outbox WHERE state = 'pending' AND stream IN (?0) AND run_at <= ?1 AND lane NOT LIKE ?2) +
+		(SELECT count(*) FROM outbox WHERE state IN ('published', 'running') AND lane NOT LIKE ?2) +
+		(SELECT count(*) FROM outbox WHERE state = 'parked' AND stream = ?3)`, bun.List(job.Streams()), db.clock.Now(), "%"+job.Timers, job.Inbox), &due)
+	return due, err
 }
 
 // DeadJobs lists dead jobs, newest first.

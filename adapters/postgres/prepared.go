@@ -105,7 +105,7 @@ func updateRow[T any](db *DB, model *T, columns string) statement {
 		key, last := t.PKs[0].SQLName, len(fields)+1
 		return shape{
 			sql: fmt.Sprintf("UPDATE %s SET %s WHERE %s = $%d", t.SQLName, join(fields, "NAME = PARAM"), key, last),
-			many: fmt.Sprintf("UPDATE %s SET %s FROM unnest((SELECT $%d::text[])) WITH ORDINALITY AS given (key, nth) WHERE %s = given.key",
+			many: fmt.Sprintf("UPDATE %s SET %s FROM unnest($%d::text[]) WITH ORDINALITY AS given (key, nth) WHERE %s = given.key",
 				t.SQLName, join(fields, "NAME = (ARRAY)[nth]"), last, key),
 			fields: append(fields, t.PKs[0]),
 		}

@@ -24,6 +24,7 @@ type tx struct {
 	last []statement
 	jobs []outbox.Job
 
+	committed    []func()
 	failed       error
 	changesSetup bool
 	detour       detour
@@ -60,6 +61,14 @@ func (db *DB) InTx(ctx context.Context, fn func(context.Context) error) error {
 	return db.commit(ctx, t)
 }
 
+func (db *DB) AfterCommit(ctx context.Context, fn func()) {
+	if t := txOf(ctx); t != nil {
+		t.committed = append(t.committed, fn)
+	} else {
+		fn()
+	}
+}
+
 func (db *DB) commit(ctx context.Context, t *tx) (err error) {
 	t.queued = slices.Concat(t.queued, t.last, db.insertJobs(t.jobs))
 	switch somePlain := slices.ContainsFunc(t.queued, func(s statement) bool { return !s.prepared() }); {
@@ -82,6 +91,9 @@ func (db *DB) commit(ctx context.Context, t *tx) (err error) {
 	}
 	if err == nil {
 		db.tellRelay(ctx, t.jobs)
+		for _, fn := range t.committed {
+			fn()
+		}
 	}
 	return translate(err)
 }

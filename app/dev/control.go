@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"payhub/app/hub"
+	"payhub/domain/job"
 	"payhub/domain/provider"
 )
 
@@ -12,7 +12,7 @@ import (
 type controlled struct{ *Stack }
 
 func (c controlled) NextDue(ctx context.Context) (time.Time, error) {
-	return c.Hub.DB.Outbox().NextDue(ctx, hub.Streams())
+	return c.Hub.DB.Outbox().NextDue(ctx, job.Streams())
 }
 
 func (c controlled) ClockMoved() error {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"fmt"
 	"testing"
 	"time"
 
@@ -79,6 +80,8 @@ func TestABatchEndsAsItsJobsWouldOneByOne(t *testing.T) {
 		w.requireGrantedOnce(bystander)
 		assert.ElementsMatch(t, []payment.Status{payment.Paid, payment.Canceled}, []payment.Status{w.payment(first.ID).Status, w.payment(second.ID).Status})
 		assert.EqualValues(t, 1000, w.books(first.Latest()).Refunded+w.books(second.Latest()).Refunded)
+		succeeded := value[int](w, "SELECT count(*) FROM attempts WHERE status = 'succeeded'")
+		assert.Contains(t, w.scrape(), fmt.Sprintf(`payhub_attempts_total{channel="stripe",status="succeeded"} %d`+"\n", succeeded), "what was rolled back is not counted")
 	})
 
 	w.step("a debt is repaid once, also one that arises in the batch", func(t *testing.T) {

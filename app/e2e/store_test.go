@@ -48,6 +48,30 @@ func TestTheStore(t *testing.T) {
 		assert.Zero(t, value[int](w, "SELECT count(*) FROM outbox WHERE object_id = $1", early.ID))
 	})
 
+	w.step("a due job goes to the relay without being claimed", func(t *testing.T) {
+		w.exec(`CREATE TABLE steps (kind text, state text, n serial);
+			CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO steps VALUES (NEW.kind, NEW.state); RETURN NULL; END';
+			CREATE TRIGGER note AFTER INSERT OR UPDATE OF state ON outbox FOR EACH ROW EXECUTE FUNCTION note()`)
+		w.requireGrantedOnce(w.paid(creditsOrder()))
+		const steps = "SELECT array_agg(state ORDER BY n) FROM steps WHERE kind = $1"
+		assert.Equal(t, []string{"published", "running"}, value[[]string](w, steps, job.SettleGrants.Name))
+		assert.Equal(t, []string{"pending"}, value[[]string](w, steps, job.ExpirePayment.Name))
+	})
+
+	w.step("webhooks that read together each get their own event", func(t *testing.T) {
+		ids := append(value[[]string](w, "SELECT array_agg(id::text) FROM events"), "evt_missing")
+		require.Greater(t, len(ids), 4)
+		together(200, func(i int) error {
+			e, err := db.EventToSend(t.Context(), ids[i%len(ids)])
+			if wanted := ids[i%len(ids)]; wanted == "evt_missing" {
+				assert.True(t, problem.IsNotFound(err), err)
+			} else if assert.NoError(t, err) {
+				assert.Equal(t, wanted, e.ID)
+			}
+			return err
+		})
+	})
+
 	w.step("verify finds each kind of damage", func(t *testing.T) {
 		w.breaksInvariants = true
 		for _, plant := range []struct{ damage, rule string }{

@@ -10,19 +10,10 @@ import (
 	"payhub/workers"
 )
 
-// Streams names every stream that the outbox feeds.
-func Streams() []string {
-	var names []string
-	for _, stream := range append(job.WorkStreams(), job.Events) {
-		names = append(names, string(stream))
-	}
-	return names
-}
-
 // Relay publishes the outbox.
 func (h *Hub) Relay() *outbox.Relay {
 	return &outbox.Relay{
-		Table: h.DB.Outbox(), Broker: h.Broker, Streams: Streams(), Final: string(job.Events),
+		Table: h.DB.Outbox(), Broker: h.Broker, Streams: job.Streams(), Final: string(job.Events),
 		SweepAfter: h.Config.SweepAfter, Now: h.Clock.Now, Handoff: h.DB.Handoff(),
 	}
 }
@@ -53,7 +44,7 @@ func (h *Hub) Scheduler() *workers.Scheduler {
 
 // Depths counts each stream's work.
 func (h *Hub) Depths(ctx context.Context) ([]outbox.Depth, error) {
-	return h.DB.Outbox().Depths(ctx, Streams(), h.Clock.Now())
+	return h.DB.Outbox().Depths(ctx, job.Streams(), h.Clock.Now())
 }
 
 // watch adds the gauges that are read from the database.

@@ -3,8 +3,6 @@ package hub
 import (
 	"context"
 	"time"
-
-	"payhub/domain/job"
 )
 
 // Health says which of the hub's servers answer.
@@ -32,16 +30,4 @@ func (h *Hub) watchHealth() {
 			return h.DB.UnknownAttempts(ctx, h.Clock.Now().Add(-time.Minute))
 		})
 	h.Metrics.Gauge("payhub_waiting_for_staff", "Attempts and refunds that go no further until a person decides.", "what", h.DB.WaitingForStaff)
-}
-
-// backlog counts the jobs that are due. One slow app, or a wave of renewals, must not pause everyone's payments,
-// so parked jobs count only where they are news of money that has moved.
-func (h *Hub) backlog(ctx context.Context) (due int64, err error) {
-	depths, err := h.Depths(ctx)
-	for _, d := range depths {
-		if due += d.Due; d.Stream != string(job.Inbox) {
-			due -= d.Parked
-		}
-	}
-	return due, err
 }

@@ -157,7 +157,7 @@ func (h *Hub) wire(senders map[notice.Medium]notice.Sender) {
 	h.Privacy = &privacy.Service{Store: db, Clock: c, Retention: privacy.Retention{
 		Notifications: cfg.InboxRetention, Notices: cfg.NoticeRetention, Audit: cfg.AuditRetention, IdempotencyKeys: cfg.IdempotencyRetention,
 	}}
-	h.Gate = &overload.Gate{Backlog: h.backlog, Refused: h.Metrics.Refused, Limits: overload.Limits{
+	h.Gate = &overload.Gate{Backlog: db.Backlog, Refused: h.Metrics.Refused, Limits: overload.Limits{
 		KeyRate: cfg.KeyRate, PaymentBacklog: cfg.PaymentBacklog, NotificationBacklog: cfg.NotificationBacklog,
 	}}
 	h.DeadLetters = &workers.DeadLetters{DB: db, Broker: h.Broker, Clock: c}

@@ -27,6 +27,15 @@ func WorkStreams() []Stream {
 	return []Stream{Entitlement, NotifyApp, Refund, Inbox, Sync, Notice, Reconciliation}
 }
 
+// Streams names every stream that the outbox feeds.
+func Streams() []string {
+	var names []string
+	for _, stream := range append(WorkStreams(), Events) {
+		names = append(names, string(stream))
+	}
+	return names
+}
+
 // Kind is a sort of job. Its name is stored and published, so it never changes.
 type Kind struct {
 	Name   string
@@ -67,6 +76,9 @@ type Job struct {
 
 // AnyChannel is the lane of jobs that may call a provider, before it is known which.
 const AnyChannel = "any channel"
+
+// Timers ends the name of a lane for jobs that fall due in waves, apart from that channel's payers.
+const Timers = " timers"
 
 // Queue is the part of a store that holds jobs.
 type Queue interface {

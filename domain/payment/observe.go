@@ -88,7 +88,7 @@ func (s *Service) saveAttempt(ctx context.Context, p *Payment, a *Attempt, befor
 	if a.Status == before.Status {
 		return nil
 	}
-	s.Meter.Attempt(a.Channel, a.Status)
+	s.count(ctx, a)
 	if a.Status == AttemptPending {
 		return nil // The provider's exchange says as much.
 	}

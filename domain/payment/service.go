@@ -37,6 +37,8 @@ type Records interface {
 type Store interface {
 	Records
 	tenant.Apps
+	// AfterCommit runs fn once the context's transaction has committed, and never if it does not.
+	AfterCommit(ctx context.Context, fn func())
 	// InsertPayment fails with the code order_exists when the app has a payment for the order.
 	InsertPayment(ctx context.Context, p *Payment) error
 	InsertAttempt(ctx context.Context, a *Attempt) error
@@ -137,6 +139,12 @@ func (s *Service) change(ctx context.Context, appID, paymentID string, fn func(c
 		return fn(ctx, p)
 	})
 	return s.presented(p, err)
+}
+
+// count leaves out a change that is rolled back, since it will be made again.
+func (s *Service) count(ctx context.Context, a *Attempt) {
+	channel, status := a.Channel, a.Status
+	s.Store.AfterCommit(ctx, func() { s.Meter.Attempt(channel, status) })
 }
 
 // publish saves the payment's own fields, and tells the app with each of the given events.

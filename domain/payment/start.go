@@ -257,7 +257,7 @@ func (s *Service) TakeReply(ctx context.Context, link channel.Link, p *Payment, 
 		fact := provider.PaymentFact{Status: provider.StatusFailed, Code: cmp.Or(reply.Failure.Code, "refused"), Message: link.Explain(reply.Failure)}
 		return s.apply(ctx, link, p, a, fact)
 	case reply.Failure != nil && a.Status == AttemptUnknown && !reply.Resent:
-		s.Meter.Attempt(a.Channel, AttemptUnknown)
+		s.count(ctx, a)
 		a.FailureCode, a.FailureMessage = "outcome_unknown", link.Explain(reply.Failure)
 		if err := s.Store.UpdateAttempt(ctx, a); err != nil {
 			return err

@@ -28,12 +28,12 @@ func (s *Service) Advance(ctx context.Context, subscriptionID string) error {
 	if !locked {
 		return job.Later(s.Clock.Now().Add(lockRetry))
 	}
-	next, err := s.rounds(ctx, subscriptionID)
+	next, err := s.rounds(ctx, subscriptionID, false)
 	if err != nil || next.RunAt.IsZero() {
 		return err
 	}
 	// Renewals fall due in waves, and a payer who has just paid must not wait behind one.
-	return &job.Postponed{Until: next.RunAt, Lane: next.Lane + " timers"}
+	return &job.Postponed{Until: next.RunAt, Lane: next.Lane + job.Timers}
 }
 
 // Redrive gives its job back to a subscription that has none, as when it was discarded.
@@ -47,7 +47,8 @@ func (s *Service) Redrive(ctx context.Context) error {
 }
 
 // rounds returns the subscription's next job, whose time is zero when none is needed.
-func (s *Service) rounds(ctx context.Context, subscriptionID string) (next job.Job, _ error) {
+// A charge that changes its payment enqueues the job itself, so it gets another round only for a caller who awaits the result.
+func (s *Service) rounds(ctx context.Context, subscriptionID string, awaited bool) (next job.Job, _ error) {
 	for range maxRounds {
 		seen, err := s.look(ctx, subscriptionID)
 		if err != nil {
@@ -65,7 +66,8 @@ func (s *Service) rounds(ctx context.Context, subscriptionID string) (next job.J
 		if err := f.act(ctx); err != nil {
 			return next, err
 		}
-		if len(f.calls) == 0 && (f.wake.IsZero() || f.wake.After(s.Clock.Now())) {
+		followUp := len(f.calls) > f.charges || (awaited && f.charges > 0)
+		if !followUp && (f.wake.IsZero() || f.wake.After(s.Clock.Now())) {
 			return f.job(f.wake), nil
 		}
 		next = f.job(s.Clock.Now().Add(lockRetry))
@@ -92,7 +94,7 @@ func (s *Service) run(ctx context.Context, subscriptionID string, change func(co
 		return err
 	}
 	if err = f.act(ctx); err == nil {
-		_, err = s.rounds(ctx, subscriptionID)
+		_, err = s.rounds(ctx, subscriptionID, true)
 	}
 	if err != nil {
 		slog.WarnContext(ctx, "a subscription's change is left to its job", "subscription_id", subscriptionID, "error", err)

@@ -26,10 +26,11 @@ type file struct {
 	mandates []*Mandate
 	payments map[string]*payment.Payment
 
-	events []event.Type
-	trail  []audit.Record
-	calls  []func(context.Context) error // Made after the commit.
-	wake   time.Time                     // When to look again; zero for never.
+	events  []event.Type
+	trail   []audit.Record
+	calls   []func(context.Context) error // Made after the commit.
+	charges int                           // How many of the calls are charges.
+	wake    time.Time                     // When to look again; zero for never.
 
 	stored struct {
 		subscription Subscription

@@ -101,6 +101,7 @@ func (f *file) collect(ctx context.Context, period *Period, under provider.Recur
 	under.Mandate, under.Expected = m.forProvider(), m.expected
 	dispatch, err := f.s.Payments.Renew(ctx, f.payments[period.PaymentID], f.Channel, f.Method, under, until)
 	f.after(dispatch)
+	f.charges++
 	return err
 }
 
