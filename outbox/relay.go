@@ -17,7 +17,7 @@ const (
 	restAfterFailure = 500 * time.Millisecond
 	// Every step of a batch costs about the same for one job as for many. So a busy stream lets its next batch gather.
 	// A lone job is not kept waiting.
-	gatherFor = 15 * time.Millisecond
+	gatherFor = 30 * time.Millisecond
 	// The final stream has no worker waiting for it, so its batches may be larger.
 	finalGatherFor = 50 * time.Millisecond
 	fewJobs        = 3

@@ -5,16 +5,15 @@ import "sync"
 // maxCrowd is how many callers one round trip serves.
 const maxCrowd = 64
 
-// crowd serves callers that arrive together with one round trip. Nobody waits for company:
-// a caller who finds a free turn goes at once, and those who come meanwhile go next.
+// crowd serves callers that arrive together with one round trip. Nobody waits for company: the first goes at once,
+// and those who come meanwhile go next. A second trip at the same time would cost more than the wait that it saves.
 type crowd[T any] struct {
-	turns int // Round trips at once.
 	// serve does the work of all, and its error is each one's.
 	serve func([]T) error
 
 	mu      sync.Mutex
 	waiting []*party[T]
-	running int
+	running bool
 }
 
 type party[T any] struct {
@@ -30,8 +29,8 @@ func (c *crowd[T]) join(member T) error {
 		c.waiting = append(c.waiting, &party[T]{served: make(chan struct{})})
 	}
 	p := c.waiting[len(c.waiting)-1]
-	if p.members = append(p.members, member); c.running < c.turns {
-		c.running++
+	if p.members = append(p.members, member); !c.running {
+		c.running = true
 		go c.run()
 	}
 	c.mu.Unlock()
@@ -46,12 +45,12 @@ func (c *crowd[T]) run() {
 	}
 }
 
-// next gives up the turn when nobody waits.
+// next ends the run when nobody waits.
 func (c *crowd[T]) next() *party[T] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.waiting) == 0 {
-		c.running--
+		c.running = false
 		return nil
 	}
 	p := c.waiting[0]

@@ -15,7 +15,7 @@ func TestCallersWhoComeDuringARoundTripShareTheNext(t *testing.T) {
 		const callers, unlucky = 100, 99
 		refused, proceed := errors.New("refused"), make(chan struct{})
 		var sizes []int
-		c := crowd[int]{turns: 1, serve: func(members []int) error {
+		c := crowd[int]{serve: func(members []int) error {
 			<-proceed
 			if sizes = append(sizes, len(members)); slices.Contains(members, unlucky) {
 				return refused
@@ -35,6 +35,6 @@ func TestCallersWhoComeDuringARoundTripShareTheNext(t *testing.T) {
 		for i, err := range errs {
 			assert.Equal(t, i > maxCrowd, errors.Is(err, refused), i)
 		}
-		assert.NoError(t, c.join(0), "the turn is free again")
+		assert.NoError(t, c.join(0), "a later caller starts it again")
 	})
 }

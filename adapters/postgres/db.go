@@ -87,9 +87,7 @@ func newDB(cfg Config, url string) (*DB, error) {
 
 	// Unknown columns are passed over so that a node keeps working while a newer one migrates.
 	db := &DB{bun: bun.NewDB(pool, pgdialect.New(), bun.WithDiscardUnknownColumns()), keys: cfg.Keys, clock: cfg.Clock}
-	// Two turns let one group form and travel while another waits for the disk.
-	db.commits.turns, db.commits.serve = 2, db.commitGroup
-	db.eventReads.turns, db.eventReads.serve = 1, db.readEvents
+	db.commits.serve, db.eventReads.serve = db.commitGroup, db.readEvents
 	db.handoff = outbox.NewHandoff(db.Outbox())
 	return db, nil
 }
