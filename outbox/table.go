@@ -112,7 +112,6 @@ func (t Table) Sweep(ctx context.Context, age time.Duration) (int64, error) {
 type Depth struct {
 	Stream    string
 	Due       int64     // Jobs that should be running or done by now.
-	Parked    int64     // Those of them that wait for one slow party.
 	OldestDue time.Time `bun:",nullzero"`
 	Dead      int64
 }
@@ -123,11 +122,11 @@ func (t Table) Depths(ctx context.Context, streams []string, now time.Time) ([]D
 	err := t.DB.NewRaw(`
 		WITH work AS MATERIALIZED (
 			SELECT stream, count(*) FILTER (WHERE state <> 'dead') AS due, min(run_at) FILTER (WHERE state <> 'dead') AS oldest_due,
-			       count(*) FILTER (WHERE state = 'parked') AS parked, count(*) FILTER (WHERE state = 'dead') AS dead
+			       count(*) FILTER (WHERE state = 'dead') AS dead
 			FROM (SELECT stream, state, run_at FROM outbox WHERE state = 'pending' AND stream IN (?0) AND run_at <= ?1
 				UNION ALL SELECT stream, state, run_at FROM outbox WHERE state <> 'pending') AS jobs
 			GROUP BY stream)
-		SELECT stream, coalesce(due, 0) AS due, coalesce(parked, 0) AS parked, oldest_due, coalesce(dead, 0) AS dead
+		SELECT stream, coalesce(due, 0) AS due, oldest_due, coalesce(dead, 0) AS dead
 		FROM unnest(ARRAY[?0]) WITH ORDINALITY AS s (stream, n) LEFT JOIN work USING (stream) ORDER BY n`, bun.List(streams), now).Scan(ctx, &depths)
 	return depths, err
 }
