@@ -71,7 +71,7 @@ func sendRun(ctx context.Context, c *pgx.Conn, statements []statement) error {
 		if err != nil {
 			return err
 		}
-		batch.ExecPrepared(description.Name, params.ParamValues, params.ParamFormats, []int16{pgx.BinaryFormatCode})
+		batch.ExecStatement(description, params.ParamValues, params.ParamFormats, []int16{pgx.BinaryFormatCode})
 	}
 	results := c.PgConn().ExecBatch(ctx, &batch)
 	var unreadable error

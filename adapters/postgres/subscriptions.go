@@ -44,8 +44,23 @@ func (db *DB) Subscription(ctx context.Context, appID, id string) (*subscription
 	return row[subscription.Subscription](ctx, db, "subscription", "WHERE id = "+inApp, id, appID)
 }
 
-func (db *DB) LockSubscription(ctx context.Context, appID, id string) (*subscription.Subscription, error) {
-	return row[subscription.Subscription](ctx, db, "subscription", "WHERE id = "+inApp+locked, id, appID)
+func (db *DB) Dossier(ctx context.Context, appID, id string) (subscription.Dossier, error) {
+	return db.dossier(ctx, appID, id, "")
+}
+
+func (db *DB) LockDossier(ctx context.Context, appID, id string) (subscription.Dossier, error) {
+	return db.dossier(ctx, appID, id, locked)
+}
+
+func (db *DB) dossier(ctx context.Context, appID, id, lock string) (d subscription.Dossier, err error) {
+	const horizon = "(SELECT greatest(current_period_start, created_at) - $2::interval FROM subscriptions WHERE id = $1)"
+	var found []*subscription.Subscription
+	err = db.read(ctx,
+		selectInto(db, &found, "WHERE id = "+inApp+lock, id, appID),
+		selectInto(db, &d.Periods, "WHERE subscription_id = $1 AND (status = 'open' OR refund_due OR ends_at > "+horizon+") ORDER BY number", id, subscription.BillMargin),
+		selectInto(db, &d.Mandates, "WHERE subscription_id = $1 ORDER BY created_at", id))
+	d.Subscription, err = first(found, "subscription", err)
+	return d, err
 }
 
 func (db *DB) StandingSubscription(ctx context.Context, c entitlement.Customer, product string) (*subscription.Subscription, error) {
@@ -66,13 +81,6 @@ func (db *DB) HadTrial(ctx context.Context, c entitlement.Customer, product stri
 	ids, err := all[string](ctx, db, ofCustomer[subscription.Subscription](db, c).Column("id").Where("product = ?", product).
 		Where("EXISTS (SELECT FROM periods WHERE subscription_id = subscription.id AND kind = 'trial' AND periods.status = 'served')").Limit(1))
 	return len(ids) > 0, err
-}
-
-func (db *DB) PeriodsAndMandates(ctx context.Context, subscriptionID string, since time.Time) (periods []*subscription.Period, mandates []*subscription.Mandate, err error) {
-	err = db.read(ctx,
-		selectInto(db, &periods, "WHERE subscription_id = $1 AND (status = 'open' OR refund_due OR ends_at > $2) ORDER BY number", subscriptionID, since),
-		selectInto(db, &mandates, "WHERE subscription_id = $1 ORDER BY created_at", subscriptionID))
-	return periods, mandates, err
 }
 
 func (db *DB) ListPeriods(ctx context.Context, subscriptionID string, r page.Request) (page.List[*subscription.Period], error) {

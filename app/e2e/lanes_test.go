@@ -5,9 +5,11 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"payhub/app/client"
 	"payhub/app/sandbox"
+	"payhub/domain/civil"
 	"payhub/domain/job"
 	"payhub/domain/payment"
 	"payhub/domain/subscription"
@@ -36,11 +38,34 @@ func TestALaneThatFallsBehind(t *testing.T) {
 			return err == nil && count("state = 'parked'") > 600
 		})
 	})
+	w.step("has its due jobs parked where they lie, even with the broker away", func(*testing.T) {
+		w.NATS.Stop()
+		w.eventually("the hub has lost NATS", func() bool { return !w.Hub.Broker.Connected() })
+		w.exec(`UPDATE outbox SET state = 'pending' WHERE id = (SELECT max(id) FROM outbox WHERE state = 'parked')`)
+		w.eventually("none is left for the relay", func() bool { return count("lane = 'slow' AND state = 'pending' AND tries = 0") == 0 })
+		require.NoError(t, w.NATS.Start())
+	})
 	w.step("catches up as soon as it can, with jobs that another node parked", func(*testing.T) {
 		post[sandbox.AppSettings](w, w.box, "/control/app", sandbox.AppSettings{Delay: new(sandbox.Duration)})
 		enqueue("orphan", "parked", 3)
 		w.eventually("every webhook is delivered", func() bool { return count("stream = 'NOTIFY_APP'") == 0 })
 	})
+}
+
+func TestARenewalTakesTwoRunsOfOneJob(t *testing.T) {
+	w := start(t)
+	w.addPlan("basic", 1000, 100, "")
+	s := w.subscribed("alipay", "basic")
+	w.exec(`CREATE TABLE leases (kind text);
+		CREATE FUNCTION ran() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO leases VALUES (NEW.kind); RETURN NULL; END';
+		CREATE TRIGGER ran AFTER UPDATE OF state ON outbox FOR EACH ROW WHEN (NEW.state = 'running') EXECUTE FUNCTION ran()`)
+	w.advanceTo(s.CurrentPeriodEnd.Add(-6 * day))
+	w.exec(`TRUNCATE leases`)
+	post[sandbox.Now](w, w.box, "/control/clock", sandbox.Move{To: civil.DateOf(s.CurrentPeriodEnd, time.UTC).AddDays(-2).At(4, 0, time.UTC), Jump: true})
+	assert.Equal(t, []int64{1000, 1000}, s.read().charges())
+	assert.True(t, w.payment(s.LatestPaymentID).GrantedAt.After(s.CreatedAt.Add(day)))
+	const runs = "SELECT count(*) FROM leases WHERE kind = $1"
+	assert.Equal(t, []int{2, 0}, []int{value[int](w, runs, job.AdvanceSubscription.Name), value[int](w, runs, job.SettleGrants.Name)})
 }
 
 func TestEveryJobThatMayCallOutHasALane(t *testing.T) {

@@ -26,11 +26,10 @@ type Period struct {
 }
 
 // GrantPeriod makes a period's grants and ends the earlier ones where they begin, in one step and in the
-// caller's transaction. A period that is paid ahead gets grants that start later.
-func (s *Service) GrantPeriod(ctx context.Context, paymentID string, period Period, hold Hold) error {
-	p, err := s.Store.LockPayment(ctx, "", paymentID)
-	if err != nil || !p.GrantedAt.IsZero() {
-		return err
+// transaction that has locked the payment. A period that is paid ahead gets grants that start later.
+func (s *Service) GrantPeriod(ctx context.Context, p *payment.Payment, period Period, hold Hold) error {
+	if !p.GrantedAt.IsZero() {
+		return nil
 	}
 	earlier, err := s.lockHeld(ctx, hold, period.Start)
 	if err != nil {
@@ -65,12 +64,8 @@ func (s *Service) GrantPeriod(ctx context.Context, paymentID string, period Peri
 	return s.align(ctx, p)
 }
 
-// GrantNothing settles a subscription's payment that buys no time, in the caller's transaction.
-func (s *Service) GrantNothing(ctx context.Context, paymentID string) error {
-	p, err := s.Store.LockPayment(ctx, "", paymentID)
-	if err != nil {
-		return err
-	}
+// GrantNothing settles a subscription's payment that buys no time, in the transaction that has locked it.
+func (s *Service) GrantNothing(ctx context.Context, p *payment.Payment) error {
 	return s.issue(ctx, p, nil)
 }
 

@@ -54,6 +54,9 @@ func (s *Service) conclude(ctx context.Context, p *Payment) ([]event.Type, error
 	if err := s.Store.Dequeue(ctx, p.expiryJob()); err != nil {
 		return nil, err
 	}
+	if p.SubscriptionID != "" { // Its subscription's job grants the period.
+		return []event.Type{EventPaid}, nil
+	}
 	return []event.Type{EventPaid}, s.Store.Enqueue(ctx, p.SettleJob())
 }
 

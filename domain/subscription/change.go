@@ -38,14 +38,11 @@ type Preview struct {
 
 // Preview prices a change, and changes nothing.
 func (s *Service) Preview(ctx context.Context, appID, subscriptionID, plan string) (Preview, error) {
-	sub, err := s.Store.Subscription(ctx, appID, subscriptionID)
+	d, err := s.Store.Dossier(ctx, appID, subscriptionID)
 	if err != nil {
 		return Preview{}, err
 	}
-	f, err := s.load(ctx, sub)
-	if err != nil {
-		return Preview{}, err
-	}
+	f := s.newFile(d)
 	if err := f.complete(ctx, s.Store.Payment); err != nil {
 		return Preview{}, err
 	}

@@ -13,8 +13,8 @@ import (
 	"payhub/domain/payment"
 )
 
-// billMargin is how long before its period starts a provider may issue a bill.
-const billMargin = 4 * day
+// BillMargin is how long before its period starts a provider may issue a bill.
+const BillMargin = 4 * day
 
 // file is a subscription with all that a decision about it needs, and what the decision leaves to do.
 type file struct {
@@ -41,17 +41,11 @@ type file struct {
 
 type paymentReader func(ctx context.Context, appID, id string) (*payment.Payment, error)
 
-func (s *Service) newFile(sub *Subscription) *file {
-	f := &file{Subscription: sub, s: s, now: s.Clock.Now(), payments: map[string]*payment.Payment{}}
-	f.stored.subscription = *sub
+// newFile has no payments yet.
+func (s *Service) newFile(d Dossier) *file {
+	f := &file{Subscription: d.Subscription, s: s, now: s.Clock.Now(), periods: d.Periods, mandates: d.Mandates, payments: map[string]*payment.Payment{}}
+	f.stored.subscription = *d.Subscription
 	return f
-}
-
-// load reads a subscription's file without its payments.
-func (s *Service) load(ctx context.Context, sub *Subscription) (f *file, err error) {
-	f = s.newFile(sub)
-	f.periods, f.mandates, err = s.Store.PeriodsAndMandates(ctx, sub.ID, f.horizon())
-	return f, err
 }
 
 // complete adds the payments that still matter. In a transaction, read locks each before any grant is touched.
@@ -81,18 +75,16 @@ func (f *file) complete(ctx context.Context, read paymentReader) (err error) {
 }
 
 // horizon is how far back periods and bills still matter.
-func (f *file) horizon() time.Time { return later(f.CurrentPeriodStart, f.CreatedAt).Add(-billMargin) }
+func (f *file) horizon() time.Time { return later(f.CurrentPeriodStart, f.CreatedAt).Add(-BillMargin) }
 
 // change runs fn on the locked file, in one transaction, and saves what it changed.
 func (s *Service) change(ctx context.Context, subscriptionID string, fn func(context.Context, *file) error) (f *file, err error) {
 	err = s.Store.InTx(ctx, func(ctx context.Context) error {
-		sub, err := s.Store.LockSubscription(ctx, "", subscriptionID)
+		d, err := s.Store.LockDossier(ctx, "", subscriptionID)
 		if err != nil {
 			return err
 		}
-		if f, err = s.load(ctx, sub); err != nil {
-			return err
-		}
+		f = s.newFile(d)
 		if err := f.complete(ctx, s.Store.LockPayment); err != nil {
 			return err
 		}

@@ -59,13 +59,13 @@ func (s *Service) Sync(ctx context.Context, appID, subscriptionID string) (*Subs
 
 // look asks about each mandate that is due for it, with no transaction open.
 func (s *Service) look(ctx context.Context, subscriptionID string) ([]sighting, error) {
-	sub, err := s.Store.Subscription(ctx, "", subscriptionID)
+	d, err := s.Store.Dossier(ctx, "", subscriptionID)
 	if err != nil {
 		return nil, err
 	}
-	f, err := s.load(ctx, sub)
-	if err != nil || f.quiet() {
-		return nil, err
+	f := s.newFile(d)
+	if f.quiet() {
+		return nil, nil
 	}
 	if err := f.complete(ctx, s.Store.Payment); err != nil {
 		return nil, err

@@ -71,7 +71,7 @@ func (f *file) nextTry(charger provider.Charger, renewal *Period) (provider.Try,
 	for {
 		following := b.Terms.After(b.NextDue)
 		try, ok := charger.NextTry(provider.Renewal{Terms: b.Terms, Due: b.NextDue}, f.now)
-		if (ok && try.Due < following) || f.turnOn(b.NextDue).After(f.now.Add(billMargin)) {
+		if (ok && try.Due < following) || f.turnOn(b.NextDue).After(f.now.Add(BillMargin)) {
 			return try, ok
 		}
 		b.NextDue, b.RenewsAt = following, f.turnOn(following)
@@ -88,7 +88,11 @@ func (f *file) openRenewal(ctx context.Context, period *Period) error {
 }
 
 func (f *file) payer(ctx context.Context) (provider.Payer, error) {
-	p, err := f.s.Store.Payment(ctx, "", f.mandate(f.Mandate).PaymentID)
+	paymentID := f.mandate(f.Mandate).PaymentID
+	if p := f.payments[paymentID]; p != nil {
+		return p.Payer, nil
+	}
+	p, err := f.s.Store.Payment(ctx, "", paymentID)
 	if err != nil {
 		return provider.Payer{}, err
 	}

@@ -97,7 +97,7 @@ func (f *file) settleEnrollment(ctx context.Context, period *Period, p *payment.
 	}
 	if period.Kind == KindDowngrade {
 		period.Status = PeriodServed
-		return f.s.Entitlements.GrantNothing(ctx, p.ID)
+		return f.s.Entitlements.GrantNothing(ctx, p)
 	}
 	if !bills {
 		f.Billing.TurnsAt, period.StartsAt = a.CreatedAt, f.now
@@ -116,7 +116,7 @@ func (f *file) turnOn(date civil.Date) time.Time {
 func (f *file) serve(ctx context.Context, period *Period, paid *payment.Attempt) error {
 	if period.Kind == KindRenewal && !period.EndsAt.After(f.PaidThrough) {
 		period.Status = PeriodServed // An old bill, paid after a later one. Its days were given on trust.
-		return f.s.Entitlements.GrantNothing(ctx, period.PaymentID)
+		return f.s.Entitlements.GrantNothing(ctx, f.payments[period.PaymentID])
 	}
 	if period.Kind == KindUpgrade {
 		if err := f.replaceBy(ctx, period); err != nil {
@@ -137,7 +137,7 @@ func (f *file) serve(ctx context.Context, period *Period, paid *payment.Attempt)
 	granted := entitlement.Period{
 		Start: period.StartsAt, End: period.EndsAt, Rollover: period.Offer.Rollover, Replaces: period.Kind == KindUpgrade, Prorated: period.Prorated,
 	}
-	return f.s.Entitlements.GrantPeriod(ctx, period.PaymentID, granted, f.holdUntil(f.access()))
+	return f.s.Entitlements.GrantPeriod(ctx, f.payments[period.PaymentID], granted, f.holdUntil(f.access()))
 }
 
 // replaceBy ends the periods that an upgrade overlaps. One that its price did not allow for is given back.

@@ -2,7 +2,6 @@ package subscription
 
 import (
 	"context"
-	"time"
 
 	"payhub/domain/catalog"
 	"payhub/domain/channel"
@@ -26,7 +25,8 @@ type Store interface {
 	InsertSubscription(ctx context.Context, s *Subscription) error
 	UpdateSubscription(ctx context.Context, s *Subscription) error
 	Subscription(ctx context.Context, appID, id string) (*Subscription, error)
-	LockSubscription(ctx context.Context, appID, id string) (*Subscription, error)
+	Dossier(ctx context.Context, appID, id string) (Dossier, error)
+	LockDossier(ctx context.Context, appID, id string) (Dossier, error)
 	// StandingSubscription is the customer's one subscription to a product that is not over.
 	StandingSubscription(ctx context.Context, c entitlement.Customer, product string) (*Subscription, error)
 	ListSubscriptions(ctx context.Context, f Filter, r page.Request) (page.List[*Subscription], error)
@@ -34,8 +34,6 @@ type Store interface {
 	UnwatchedSubscriptions(ctx context.Context) ([]*Subscription, error)
 	HadTrial(ctx context.Context, c entitlement.Customer, product string) (bool, error)
 
-	// PeriodsAndMandates lists, oldest first, the periods that are open, owe a refund or end after a time, and every mandate.
-	PeriodsAndMandates(ctx context.Context, subscriptionID string, since time.Time) ([]*Period, []*Mandate, error)
 	ListPeriods(ctx context.Context, subscriptionID string, r page.Request) (page.List[*Period], error)
 	// SavePeriod fails when another period that is not void has the same due date or bill.
 	SavePeriod(ctx context.Context, p *Period) error
@@ -43,6 +41,14 @@ type Store interface {
 	SaveMandate(ctx context.Context, m *Mandate) error
 	// FindMandate finds a channel's mandate by either name, also one that so far is only an attempt.
 	FindMandate(ctx context.Context, channel, reference, providerID string) (subscriptionID, mandate string, err error)
+}
+
+// Dossier is a subscription with, oldest first, its mandates and the periods that still matter:
+// those that are open, owe a refund, or end later than BillMargin before the current one starts.
+type Dossier struct {
+	Subscription *Subscription
+	Periods      []*Period
+	Mandates     []*Mandate
 }
 
 // Filter narrows a list of subscriptions. Empty fields match everything.

@@ -169,7 +169,7 @@ func (s *Service) start(ctx context.Context, customer entitlement.Customer, plan
 		}
 	}
 
-	f := s.newFile(sub)
+	f := s.newFile(Dossier{Subscription: sub})
 	err := s.Store.InTx(ctx, func(ctx context.Context) error {
 		if err := s.Store.InsertSubscription(ctx, sub); err != nil {
 			return err
