@@ -151,6 +151,9 @@ func (r *Relay) claim(ctx context.Context, resting map[string]time.Time) (int, e
 
 // publish sends jobs that are marked as published. Those that the broker refuses become pending again.
 func (r *Relay) publish(ctx context.Context, jobs []Job) (refused []Job, err error) {
+	if len(jobs) == 0 {
+		return nil, nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	r.published.Add(int64(len(jobs)))

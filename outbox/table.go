@@ -119,15 +119,15 @@ type Depth struct {
 // Depths counts each stream's work. Jobs that wait for their time are not counted.
 func (t Table) Depths(ctx context.Context, streams []string, now time.Time) ([]Depth, error) {
 	var depths []Depth
+	// A wave is pending or parked, and each of those parts can be counted from its own index alone.
 	err := t.DB.NewRaw(`
-		WITH work AS MATERIALIZED (
-			SELECT stream, count(*) FILTER (WHERE state <> 'dead') AS due, min(run_at) FILTER (WHERE state <> 'dead') AS oldest_due,
-			       count(*) FILTER (WHERE state = 'dead') AS dead
-			FROM (SELECT stream, state, run_at FROM outbox WHERE state = 'pending' AND stream IN (?0) AND run_at <= ?1
-				UNION ALL SELECT stream, state, run_at FROM outbox WHERE state <> 'pending') AS jobs
-			GROUP BY stream)
-		SELECT stream, coalesce(due, 0) AS due, oldest_due, coalesce(dead, 0) AS dead
-		FROM unnest(ARRAY[?0]) WITH ORDINALITY AS s (stream, n) LEFT JOIN work USING (stream) ORDER BY n`, bun.List(streams), now).Scan(ctx, &depths)
+		SELECT stream, coalesce(sum(due), 0) AS due, min(oldest_due) AS oldest_due, coalesce(sum(dead), 0) AS dead
+		FROM unnest(ARRAY[?0]) WITH ORDINALITY AS s (stream, n) LEFT JOIN (
+			SELECT stream, count(*), min(run_at), 0 FROM outbox WHERE state = 'pending' AND stream IN (?0) AND run_at <= ?1 GROUP BY stream
+			UNION ALL SELECT stream, count(*), min(run_at), 0 FROM outbox WHERE state = 'parked' GROUP BY stream
+			UNION ALL SELECT stream, count(*), min(run_at), 0 FROM outbox WHERE state IN ('published', 'running') GROUP BY stream
+			UNION ALL SELECT stream, 0, NULL, count(*) FROM outbox WHERE state = 'dead' GROUP BY stream
+		) AS work (stream, due, oldest_due, dead) USING (stream) GROUP BY n, stream ORDER BY n`, bun.List(streams), now).Scan(ctx, &depths)
 	return depths, err
 }
 

@@ -35,7 +35,7 @@ func TestTheOutboxAtRest(t *testing.T) {
 		require.NoError(t, conn.QueryRow(ctx, `SELECT state FROM outbox`).Scan(&s))
 		return s
 	}
-	due, later := time.Now().Add(-time.Second), time.Now().Add(time.Hour)
+	due, later := time.Now().Add(-time.Second).UTC().Truncate(time.Microsecond), time.Now().Add(time.Hour)
 
 	for name, c := range map[string]struct {
 		job     outbox.Job
@@ -56,6 +56,16 @@ func TestTheOutboxAtRest(t *testing.T) {
 		backlog, err := db.Backlog(ctx)
 		require.NoError(t, err)
 		assert.Equal(t, c.backlog, backlog, name)
+		want := outbox.Depth{Stream: c.job.Stream}
+		if c.job.State == outbox.Dead {
+			want.Dead = 1
+		} else if c.job.RunAt.Equal(due) {
+			want.Due, want.OldestDue = 1, due
+		}
+		depths, err := db.Outbox().Depths(ctx, []string{c.job.Stream, "NOTICE"}, time.Now())
+		require.NoError(t, err)
+		depths[0].OldestDue = depths[0].OldestDue.UTC()
+		assert.Equal(t, []outbox.Depth{want, {Stream: "NOTICE"}}, depths, name)
 		require.NoError(t, db.Outbox().ParkDue(ctx, "SYNC", []string{"alipay timers", "other"}, time.Now()))
 		if c.parks {
 			c.job.State = outbox.Parked

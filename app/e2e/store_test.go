@@ -72,6 +72,12 @@ func TestTheStore(t *testing.T) {
 		})
 	})
 
+	w.step("no column brings a busy table's ANALYZE back to its full cost", func(t *testing.T) {
+		assert.Contains(t, value[[]string](w, "SELECT array_agg(DISTINCT attrelid::regclass::text) FROM pg_attribute WHERE attstattarget > 0"), "audit_log")
+		assert.Empty(t, value[[]string](w, `SELECT array_agg(attrelid::regclass || '.' || attname) FROM pg_attribute
+			WHERE attnum > 0 AND NOT attisdropped AND coalesce(attstattarget, -1) < 0 AND attrelid IN (SELECT attrelid FROM pg_attribute WHERE attstattarget > 0)`))
+	})
+
 	w.step("verify finds each kind of damage", func(t *testing.T) {
 		w.breaksInvariants = true
 		for _, plant := range []struct{ damage, rule string }{
