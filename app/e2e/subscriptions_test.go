@@ -24,6 +24,7 @@ import (
 	"payhub/domain/routing"
 	"payhub/domain/subscription"
 	"payhub/domain/tenant"
+	"payhub/domain/timeline"
 )
 
 const subscribeRoute = "POST /v1/subscriptions"
@@ -253,6 +254,24 @@ func TestWhatCannotBeBilledIsRefusedWithItsReasonAndLeavesNothing(t *testing.T) 
 	refused(w, http.StatusUnprocessableEntity, "invalid_grant", w.admin, "POST /v1/plans",
 		`{"code":"x","name":"X","prices":[{"amount":1,"currency":"USD"}],"grants":[{"kind":"feature","name":"x","days":3}]}`)
 	refused(w, http.StatusUnprocessableEntity, "immutable", w.admin, "PATCH /v1/plans/dear", `{"product":"other"}`)
+}
+
+func TestATimelineShowsTheDeadJobThatOwesASubscriberTheirPeriod(t *testing.T) {
+	w := start(t, "SYNC_RETRIES=0s")
+	w.addPlan("basic", 1000, 100, "")
+	s := w.subscribe(subscribing("alipay", "basic"))
+	w.exec(`ALTER TABLE grants ADD CONSTRAINT broken CHECK (false)`)
+	s.answer(sim.OutcomePaid)
+	verdict := func() timeline.Check {
+		story, err := timeline.Load(t.Context(), w.Hub.DB, s.LatestPaymentID)
+		require.NoError(t, err)
+		return story.Verdict(w.Clock.Now()).Granted
+	}
+	assert.Equal(t, timeline.Check{State: timeline.Stuck, Answer: "Failed"}, verdict())
+
+	w.exec(`ALTER TABLE grants DROP CONSTRAINT broken`)
+	s.ask("sync", "{}").read()
+	assert.Equal(t, timeline.Done, verdict().State)
 }
 
 func TestAnotherAppSeesNoSubscriptionOrPlan(t *testing.T) {

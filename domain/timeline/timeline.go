@@ -68,7 +68,11 @@ func Load(ctx context.Context, store Store, paymentID string) (t Timeline, err e
 	if t.Records, err = store.RecordsAbout(ctx, paymentID, t.objectIDs(), MaxRecords); err != nil {
 		return t, err
 	}
-	t.Dead, err = store.DeadJobsAbout(ctx, t.objectIDs())
+	waitedOn := t.objectIDs()
+	if p := t.Payment; p.SubscriptionID != "" && p.Status == payment.Paid && p.GrantedAt.IsZero() {
+		waitedOn = append(waitedOn, p.SubscriptionID) // Its job grants the period.
+	}
+	t.Dead, err = store.DeadJobsAbout(ctx, waitedOn)
 	return t, err
 }
 

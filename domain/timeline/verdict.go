@@ -145,7 +145,7 @@ func (t Timeline) granted() Check {
 		return Check{Idle, "Nothing to grant"}
 	case p.Status != payment.Paid:
 		return Check{Idle, "Only once paid"}
-	case p.GrantedAt.IsZero() && t.died(job.SettleGrants, p.ID):
+	case p.GrantedAt.IsZero() && (t.died(job.SettleGrants, p.ID) || t.died(job.AdvanceSubscription, p.SubscriptionID)):
 		return Check{Stuck, "Failed"}
 	case p.GrantedAt.IsZero():
 		return Check{Waiting, "Not yet"}
