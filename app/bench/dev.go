@@ -12,7 +12,9 @@ import (
 // startDev runs `payhub dev` on a folder, and returns when it is ready.
 func (r *rig) startDev(dir string) (info dev.Info, stop func()) {
 	check(os.RemoveAll(filepath.Join(dir, "dev.json")))
-	stop = r.spawn(exec.Command(r.Binary, "dev", "--free-ports", "--data", dir))
+	cmd := exec.Command(r.Binary, "dev", "--free-ports", "--data", dir)
+	cmd.Env = append(os.Environ(), connections)
+	stop = r.spawn(cmd)
 	r.await("payhub dev", time.Minute, func() bool {
 		var err error
 		info, err = dev.ReadInfo(dir)

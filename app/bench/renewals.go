@@ -72,7 +72,7 @@ func (r *rig) renew(n int) float64 {
 	for renewed := 0; renewed < n; {
 		before := renewed
 		r.await("renewals to go on", time.Minute, func() bool {
-			time.Sleep(min(time.Duration(n-renewed)*time.Millisecond, 10*time.Second)) // Counting costs Postgres too.
+			time.Sleep(min(time.Duration(n-renewed)*time.Millisecond, 30*time.Second)) // Counting costs Postgres too.
 			renewed = int(c.number(`SELECT count(*) FROM periods WHERE kind = 'renewal' AND status = 'served'`))
 			return renewed > before
 		})

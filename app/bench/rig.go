@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -23,6 +24,9 @@ import (
 
 // Memory and WAL are sized as on any real server, for the peers too.
 const sharedBuffers, maxWAL = "shared_buffers=262144", "max_wal_size=8192" // 2 GB and 8 GB.
+
+// connections sizes the hub's pool as docs/scaling.md advises. The default suits a Postgres with more cores, further away.
+var connections = fmt.Sprint("PAYHUB_DATABASE_CONNECTIONS=", max(3*runtime.NumCPU(), 4))
 
 // rig is the servers that every part shares.
 type rig struct {
@@ -98,7 +102,7 @@ func (d *database) drain() {
 // payhub prepares the binary to run on the database.
 func (d *database) payhub(settings []string, args ...string) *exec.Cmd {
 	cmd := exec.Command(d.rig.Binary, args...)
-	cmd.Env = append([]string{"PAYHUB_DATABASE_URL=" + d.url, "PAYHUB_MASTER_KEY=" + d.masterKey}, settings...)
+	cmd.Env = append([]string{"PAYHUB_DATABASE_URL=" + d.url, "PAYHUB_MASTER_KEY=" + d.masterKey, connections}, settings...)
 	return cmd
 }
 
